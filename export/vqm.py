@@ -1,0 +1,187 @@
+"""The `.vqm` model file: a safetensors file whose metadata holds the graph as JSON."""
+
+import dataclasses
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+from numpy.typing import NDArray
+
+from vqframe.errors import ModelError
+from vqframe.export import ops
+from vqframe.export.graph import TOKEN_BOUNDS, Model, Program, ProgramBuilder, Stage, sample_bounds
+from vqframe.export.ops import Bounds, Ints, require
+from vqframe.export.values import Value, derive, in_order
+
+VERSION = 1
+MAX_FILE_BYTES = 256 << 20
+MAX_OPERATIONS = 20_000
+MAX_NUMBERS = 1 << 26  # weights and channels, counted at every use
+
+_METADATA_KEY = "vqframe"
+_OP_NAMES = {op: name for name, op in ops.OPS.items()}
+
+Json = dict[str, Any]
+
+
+def dumps(model: Model) -> bytes:
+    graph, numbers = _describe_model(model)
+    header = {"version": VERSION, "digest": _digest(graph, numbers).hex(), "graph": graph, "notes": dict(model.notes)}
+    return safetensors.numpy.save({"numbers": numbers}, {_METADATA_KEY: _canonical(header)})
+
+
+def loads(data: bytes) -> Model:
+    """The model in `data`. Ranges are derived again, never trusted."""
+    require(len(data) <= MAX_FILE_BYTES, f"a model file may hold at most {MAX_FILE_BYTES >> 20} MiB")
+    try:
+        numbers = safetensors.numpy.load(data)["numbers"]
+        header_end = 8 + int.from_bytes(data[:8], "little")
+        header = json.loads(json.loads(data[8:header_end])["__metadata__"][_METADATA_KEY])
+        version = header["version"]
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise ModelError("not a .vqm model, or cut short") from error
+    require(version == VERSION, f"this is a version {version!r} model, and this vqframe reads version {VERSION}")
+    require(numbers.dtype == np.int32 and numbers.ndim == 1, "the model's numbers are not a vector of int32")
+    try:
+        intact = header["digest"] == _digest(header["graph"], numbers).hex()
+        require(intact, "the model is damaged: its contents do not match its digest")
+        return _Parser(numbers).model(header["graph"], header["notes"])
+    except ModelError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        raise ModelError(f"the model's graph is malformed ({type(error).__name__}: {error})") from error
+
+
+def digest(model: Model) -> bytes:
+    """SHA-256 of the arithmetic. Notes do not count."""
+    return _digest(*_describe_model(model))
+
+
+def program_digest(program: Program) -> bytes:
+    """SHA-256 of one program, for naming what is built from it."""
+    writer = _Writer()
+    graph = {"input": [writer.array(x) for x in program.input], "stages": writer.program(program)}
+    return _digest(graph, writer.numbers())
+
+
+def _canonical(document: Json) -> str:
+    return json.dumps(document, sort_keys=True, separators=(",", ":"))
+
+
+def _digest(graph: Json, numbers: NDArray[np.int32]) -> bytes:
+    return hashlib.sha256(_canonical(graph).encode() + numbers.astype("<i4").tobytes()).digest()
+
+
+def _describe_model(model: Model) -> tuple[Json, NDArray[np.int32]]:
+    writer = _Writer()
+    graph = {
+        "components": model.components,
+        "depth": model.depth,
+        "encoder": writer.program(model.encoder),
+        "decoder": writer.program(model.decoder),
+    }
+    return graph, writer.numbers()
+
+
+class _Writer:
+    """Describes programs as JSON, and gathers their arrays end to end, each distinct one once."""
+
+    def __init__(self) -> None:
+        self._offsets: dict[bytes, int] = {}
+        self._length = 0
+
+    def numbers(self) -> NDArray[np.int32]:
+        return np.frombuffer(b"".join(self._offsets), "<i4")
+
+    def array(self, array: Ints) -> Json:
+        content = array.astype("<i4").tobytes()
+        if content not in self._offsets:
+            self._offsets[content] = self._length
+            self._length += array.size
+        return {"offset": self._offsets[content], "shape": list(array.shape)}
+
+    def program(self, program: Program) -> list[Json]:
+        return [self._stage(stage) for stage in program.stages]
+
+    def _stage(self, stage: Stage) -> Json:
+        values = in_order(stage.output, stage.cost) if stage.cost else stage.values
+        index = {value: position for position, value in enumerate(values)}
+        return {
+            "values": [self._op(x.op) | {"operands": [index[operand] for operand in x.operands]} for x in values],
+            "output": index[stage.output],
+            "feedback": [self.array(x) for x in stage.feedback] if stage.feedback else None,
+            "cost": index[stage.cost] if stage.cost else None,
+        }
+
+    def _op(self, op: ops.Op) -> Json:
+        fields = {name: self.array(x) if isinstance(x, np.ndarray) else int(x) for name, x in vars(op).items()}
+        return {"op": _OP_NAMES[type(op)], **fields}
+
+
+class _Parser:
+    """Rebuilds programs through `ProgramBuilder`, so a file gets the same checks as new code."""
+
+    def __init__(self, numbers: NDArray[np.int32]) -> None:
+        self._numbers = numbers
+        self._operations = 0
+        self._spent = 0
+
+    def model(self, graph: Json, notes: Json) -> Model:
+        require(all(isinstance(text, str) for text in notes.values()), "a model's notes must be text")
+        components, depth = _integer(graph["components"]), _integer(graph["depth"])
+        encoder = self._program(graph["encoder"], sample_bounds(components, depth))
+        return Model(components, depth, encoder, self._program(graph["decoder"], TOKEN_BOUNDS), notes)
+
+    def _program(self, stages: list[Json], input: Bounds) -> Program:
+        builder = ProgramBuilder(input)
+        for stage in stages:
+            if stage["feedback"] is not None:
+                low, high = map(self._array, stage["feedback"])
+                require(low.shape == high.shape == (low.size,) and np.all(low <= high), "a feedback range is malformed")
+                builder.begin_recurrence(Bounds(low, high))
+            values: list[Value] = []
+            for entry in stage["values"]:
+                op = self._op(entry)
+                operands = [_earlier(values, x) for x in entry["operands"]]
+                values.append(builder.source(op) if isinstance(op, ops.Source) else derive(op, *operands))
+                self._spend(values[-1].channels)
+            cost = None if stage["cost"] is None else _earlier(values, stage["cost"])
+            builder.add_stage(_earlier(values, stage["output"]), cost)
+        return builder.build()
+
+    def _op(self, entry: Json) -> ops.Op:
+        self._operations += 1
+        require(self._operations <= MAX_OPERATIONS, f"a model may have at most {MAX_OPERATIONS} operations")
+        require(entry["op"] in ops.OPS, f"unknown operation {str(entry['op'])[:40]!r}")
+        kind: Any = ops.OPS[entry["op"]]
+        fields = dataclasses.fields(kind)
+        op: ops.Op = kind(*((_integer if x.type is int else self._array)(entry[x.name]) for x in fields))
+        return op
+
+    def _array(self, entry: Json) -> Ints:
+        offset, shape = _integer(entry["offset"]), [_integer(x) for x in entry["shape"]]
+        require(1 <= len(shape) <= 2 and min(shape) > 0, "an array must have one or two axes, none empty")
+        size = int(np.prod(shape, dtype=np.int64))
+        require(0 <= offset <= len(self._numbers) - size, "an array lies outside the model's numbers")
+        self._spend(size)
+        array = self._numbers[offset : offset + size].astype(np.int64).reshape(shape)
+        require(np.abs(array).max() <= ops.VALUE_LIMIT, "a constant exceeds 31 bits")
+        return array
+
+    def _spend(self, count: int) -> None:
+        self._spent += count
+        require(self._spent <= MAX_NUMBERS, f"a model may have at most {MAX_NUMBERS} weights and channels")
+
+
+def _integer(found: object) -> int:
+    if type(found) is not int or abs(found) > ops.VALUE_LIMIT:
+        raise ModelError(f"expected an integer of at most 31 bits, found {str(found)[:40]!r}")
+    return found
+
+
+def _earlier(values: list[Value], index: object) -> Value:
+    require(0 <= _integer(index) < len(values), "an operation refers to a value that is not computed before it")
+    return values[_integer(index)]

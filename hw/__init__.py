@@ -1,0 +1,1 @@
+"""Amaranth hardware, compiled from the integer graph."""

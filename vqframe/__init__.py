@@ -1,0 +1,1 @@
+"""A learned, fixed-rate frame-buffer codec that turns into hardware."""
