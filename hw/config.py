@@ -1,0 +1,27 @@
+"""The parameters that fix a piece of generated hardware."""
+
+from dataclasses import dataclass
+
+from vqframe.errors import VqframeError
+from vqframe.export.graph import Model
+
+WIDEST = 8192
+MOST_CYCLES_PER_PIXEL = 1 << 16
+SIZE_BITS = 16  # of the `width`, `height` and `slice_rows` ports
+
+
+@dataclass(frozen=True)
+class CoreConfig:
+    """A model, the widest line that its buffers hold, and the clock cycles it may spend on a pixel."""
+
+    model: Model
+    max_width: int = 1920
+    cycles_per_pixel: int = 1
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.max_width <= WIDEST:
+            raise VqframeError(f"the maximum width must be 1 to {WIDEST}, not {self.max_width}")
+        if not 1 <= self.cycles_per_pixel <= MOST_CYCLES_PER_PIXEL:
+            raise VqframeError(
+                f"cycles per pixel must be 1 to {MOST_CYCLES_PER_PIXEL}, not {self.cycles_per_pixel}"
+            )
