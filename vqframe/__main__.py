@@ -1,0 +1,3 @@
+from vqframe.cli import main
+
+main()

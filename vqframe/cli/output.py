@@ -1,0 +1,140 @@
+"""What commands print: results on standard output; progress, warnings and errors on standard error."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+T = TypeVar("T")
+
+_LOG_INTERVAL = 10.0  # seconds between progress lines when standard error is not a terminal
+
+
+def say(message: str) -> None:
+    """One line on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def show(result: Mapping[str, object], as_json: bool, text: str | None = None) -> None:
+    """A command's result: as JSON, or as `text`, or else as a list of its keys and values."""
+    if as_json:
+        print(json.dumps(_strict(result), default=str, allow_nan=False))
+    elif text is not None:
+        print(printable(text))
+    else:
+        width = max(map(len, result), default=0)
+        for key, value in result.items():
+            print(printable(f"{key.replace('_', ' '):{width}}  {_readable(value)}"))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table that also lines up in a terminal."""
+    cells = [[_readable(cell).replace("|", "\\|") for cell in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+
+
+def printable(text: str) -> str:
+    """File names and model notes may hold control codes, which a terminal would obey."""
+    return "".join(c if c.isprintable() or c in "\n\t\u00a0\u3000" else ascii(c)[1:-1] for c in text)
+
+
+class Progress:
+    """A bar on a terminal, and an occasional line in a log.
+
+    with Progress("training", total=steps) as progress:
+        progress.update(step, f"{psnr:.2f} dB")
+    """
+
+    def __init__(self, label: str, total: float | None = None) -> None:
+        self._label, self._total = printable(label), total
+        self._logged = time.monotonic()
+        self._bar = None
+        if sys.stderr.isatty():
+            from rich import progress as bars
+
+            self._bar = bars.Progress(
+                bars.TextColumn("{task.description}", markup=False),
+                bars.BarColumn(),
+                bars.TaskProgressColumn(),
+                bars.TimeElapsedColumn(),
+                bars.TextColumn("{task.fields[note]}", markup=False),
+                console=_console(),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task(self._label, total=total, note="")
+
+    def __enter__(self) -> "Progress":
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def update(self, done: float, note: str = "") -> None:
+        if self._bar:
+            self._bar.update(self._task, completed=done, note=printable(note))
+        elif time.monotonic() - self._logged >= _LOG_INTERVAL:
+            self._logged = time.monotonic()
+            share = f"{done / self._total:.0%}" if self._total else f"{done:,.0f}"
+            say(f"{self._label}: {share} {note}".rstrip())
+
+
+def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
+    """`items`, with progress shown as they are taken."""
+    with Progress(label, total) as progress:
+        for done, item in enumerate(items, start=1):
+            yield item
+            progress.update(done)
+
+
+@contextmanager
+def step(label: str) -> Iterator[None]:
+    """Announces long work of unknown length."""
+    if not sys.stderr.isatty():
+        say(f"{label} ...")
+    with Progress(label):
+        yield
+
+
+@cache
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=True)
+
+
+def _readable(value: object) -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case int():
+            return f"{value:,}"
+        case float():
+            return f"{value:.2f}" if abs(value) >= 1 else f"{value:.4f}"
+        case list() | tuple():
+            return ", ".join(map(_readable, value))
+    return "-" if value is None else str(value)
+
+
+def _strict(value: object) -> object:
+    """JSON has no infinity, so it becomes null."""
+    match value:
+        case Mapping():
+            return {key: _strict(item) for key, item in value.items()}
+        case list() | tuple():
+            return [_strict(item) for item in value]
+        case float() if not math.isfinite(value):
+            return None
+    return value

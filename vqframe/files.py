@@ -1,0 +1,101 @@
+"""Outputs that appear whole or not at all, and the folder for cached builds."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from vqframe.errors import VqframeError
+
+AnyPath = str | os.PathLike[str]
+
+
+def cache_dir(*parts: str) -> Path:
+    """A folder under $VQFRAME_CACHE, or under the user's cache folder. It is created if need be."""
+    from platformdirs import user_cache_path
+
+    folder = Path(os.environ.get("VQFRAME_CACHE") or user_cache_path("vqframe")).absolute().joinpath(*parts)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def refuse_overwrite(output: AnyPath, inputs: Iterable[AnyPath]) -> None:
+    """Raises if `output` is one of `inputs`, under any name or link."""
+    target = Path(output)
+    if not (target.is_file() or target.is_dir()):
+        return
+    for source in map(Path, inputs):
+        if source.exists() and source.samefile(target):
+            raise VqframeError(f"the output {target} is also an input; choose another name")
+
+
+def write_bytes(path: AnyPath, data: bytes) -> None:
+    with atomic_file(path) as file:
+        file.write(data)
+
+
+def write_text(path: AnyPath, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+@contextmanager
+def atomic_file(path: AnyPath) -> Iterator[BinaryIO]:
+    """A file that replaces `path` only if the block succeeds. Pipes and devices are written directly."""
+    path = Path(path)
+    if path.is_dir():
+        raise VqframeError(f"the output {path} is a folder; give a file name")
+    if path.exists() and not path.is_file():
+        with path.open("wb") as device:
+            yield device
+        return
+    target = path.resolve()
+    with _draft(path, target.parent) as draft:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+
+
+@contextmanager
+def atomic_folder(path: AnyPath) -> Iterator[Path]:
+    """An empty folder whose contents move into `path` only if the block succeeds.
+
+    Files that `path` already holds under other names stay as they are.
+    """
+    path = Path(path)
+    if path.exists() and not path.is_dir():
+        raise VqframeError(f"the output {path} is a file; give a folder name")
+    target = path.resolve()
+    with _draft(path, target if target.exists() else target.parent) as draft:
+        draft.mkdir()
+        yield draft
+        _merge(draft, target)
+
+
+@contextmanager
+def _draft(output: Path, folder: Path) -> Iterator[Path]:
+    """An unused name in `folder`, so on the output's own file system. Nothing is left under it."""
+    draft = folder / f".vqframe-{os.urandom(6).hex()}.part"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield draft
+    except OSError as error:
+        if error.filename is None or str(error.filename).startswith(str(draft)):
+            error.filename = str(output)
+        raise
+    finally:
+        if os.path.lexists(draft):
+            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+
+
+def _merge(source: Path, target: Path) -> None:
+    if source.is_dir() and target.is_dir():
+        for child in list(source.iterdir()):
+            _merge(child, target / child.name)
+    else:
+        source.replace(target)

@@ -1,0 +1,16 @@
+"""The largest inputs that are accepted. A header that claims more is refused before any allocation."""
+
+from vqframe.errors import VqframeError
+
+MAX_SIDE = 32_768
+MAX_PIXELS = 1 << 27  # a 15360x8640 frame fits
+MAX_FRAMES = 1 << 28  # 51 days at 60 frames a second
+
+
+def check_size(width: int, height: int, error: type[VqframeError] = VqframeError) -> None:
+    if min(width, height) < 1:
+        raise error(f"a picture of {width}x{height} has no pixels")
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise error(
+            f"{width}x{height} is over the limit of {MAX_SIDE:,} pixels a side and {MAX_PIXELS:,} in all"
+        )

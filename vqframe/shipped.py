@@ -1,0 +1,34 @@
+"""Finds models: by path, by the name they ship under, or by digest."""
+
+from pathlib import Path
+
+from vqframe.errors import ModelError
+from vqframe.export import vqm
+from vqframe.export.graph import Model
+from vqframe.files import AnyPath
+
+FOLDER = Path(__file__).parent / "models"
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.vqm"))
+
+
+def model_path(name_or_path: AnyPath) -> Path:
+    """A shipped name wins over a file of the same name, which `./default` still reaches."""
+    if isinstance(name_or_path, str) and name_or_path in names():
+        return FOLDER / f"{name_or_path}.vqm"
+    path = Path(name_or_path)
+    if not path.is_file():
+        raise ModelError(f"there is no model file {path}; the shipped models are: {', '.join(names())}")
+    return path
+
+
+def read_model(name_or_path: AnyPath) -> Model:
+    path = model_path(name_or_path)
+    try:
+        if path.stat().st_size > vqm.MAX_FILE_BYTES:
+            raise ModelError(f"a model file may hold at most {vqm.MAX_FILE_BYTES >> 20} MiB")
+        return vqm.loads(path.read_bytes())
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from error
