@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-
 from vqframe.export import ops
 from vqframe.export.ops import Bounds, require
 from vqframe.export.values import Value, in_order
@@ -49,7 +48,15 @@ class Stage:
 
     @cached_property
     def taps(self) -> list[ops.Tap]:
-        return list(dict.fromkeys(x.op for x in self.values if isinstance(x.op, ops.Tap)))
+        return _taps(self.values)
+
+    @cached_property
+    def cost_taps(self) -> list[ops.Tap]:
+        return _taps(in_order(self.cost)) if self.cost else []
+
+
+def _taps(values: list[Value]) -> list[ops.Tap]:
+    return list(dict.fromkeys(x.op for x in values if isinstance(x.op, ops.Tap)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +124,7 @@ class ProgramBuilder:
         if cost:
             choices = sum(isinstance(x.op, ops.ArgMin) for x in needed)
             require(stage.recurrent and choices == 1, "a cost needs a recurrent stage with one ArgMin")
+            require(not any(x.cost for x in self._stages), "only one stage of a program may have a cost")
             require(cost.channels == 1 and cost.bounds.within(0, 1 << 20), "a cost must lie in 0..2**20")
         self._stages.append(stage)
         self._planes.append(self._feedback or output.bounds)
@@ -139,7 +147,9 @@ class ProgramBuilder:
             low, high = self._feedback
         else:
             require(0 <= op.plane < len(self._planes), f"plane {op.plane} is tapped before it is written")
-            require(centred or not self._feedback, "a recurrent stage reads other planes at its own pixel only")
+            require(
+                centred or not self._feedback, "a recurrent stage reads other planes at its own pixel only"
+            )
             low, high = self._planes[op.plane]
         return Bounds(low, high) if centred else Bounds(np.minimum(low, 0), np.maximum(high, 0))
 

@@ -130,7 +130,9 @@ class MatMul(Op):
 
     def apply(self, *operands: Ints) -> Ints:
         # `bounds` keeps every partial sum under 2**53, so floats are exact, and BLAS is far faster.
-        return (operands[0].astype(np.float64) @ self.weights.T.astype(np.float64)).astype(np.int64) + self.bias
+        return (operands[0].astype(np.float64) @ self.weights.T.astype(np.float64)).astype(
+            np.int64
+        ) + self.bias
 
     def bounds(self, *operands: Bounds) -> Bounds:
         (x,) = operands
@@ -141,7 +143,9 @@ class MatMul(Op):
         largest = np.abs(self.weights.astype(np.float64)) @ np.maximum(-x.low, x.high)
         require(np.all(largest <= VALUE_LIMIT), "a matrix product could exceed 31 bits")
         rising, falling = np.maximum(self.weights, 0), np.minimum(self.weights, 0)
-        return Bounds(rising @ x.low + falling @ x.high + self.bias, rising @ x.high + falling @ x.low + self.bias)
+        return Bounds(
+            rising @ x.low + falling @ x.high + self.bias, rising @ x.high + falling @ x.low + self.bias
+        )
 
 
 class Pairwise(Op):
@@ -234,7 +238,9 @@ class Clamp(Op):
         return np.minimum(np.maximum(operands[0], self.low), self.high)
 
     def bounds(self, *operands: Bounds) -> Bounds:
-        require(-VALUE_LIMIT <= self.low <= self.high <= VALUE_LIMIT, "a clamp's limits are out of order or range")
+        require(
+            -VALUE_LIMIT <= self.low <= self.high <= VALUE_LIMIT, "a clamp's limits are out of order or range"
+        )
         return super().bounds(*operands)
 
 

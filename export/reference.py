@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-
 from vqframe.export import ops
 from vqframe.export.graph import MAX_REACH, SEGMENT, Program, Stage
 from vqframe.export.ops import Ints
@@ -15,7 +14,9 @@ def run(program: Program, plane: Plane, slice_rows: int = 0) -> Plane:
     """The program's output for `plane`. Both are shaped (height, width, channels)."""
     check_input(program, plane)
     bands = slice_bands(len(plane), slice_rows)
-    return np.concatenate([all_planes(program, plane[rows])[-1].astype(program.output_dtype) for rows in bands])
+    return np.concatenate(
+        [all_planes(program, plane[rows])[-1].astype(program.output_dtype) for rows in bands]
+    )
 
 
 def all_planes(program: Program, plane: Plane) -> list[Plane]:
@@ -43,7 +44,9 @@ def evaluate(stage: Stage, read: Callable[[ops.Source], Ints]) -> Ints:
     results: dict[Value, Ints] = {}
     for value in stage.values:
         op = value.op
-        results[value] = read(op) if isinstance(op, ops.Source) else op.apply(*map(results.__getitem__, value.operands))
+        results[value] = (
+            read(op) if isinstance(op, ops.Source) else op.apply(*map(results.__getitem__, value.operands))
+        )
     return results[stage.output]
 
 

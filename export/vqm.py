@@ -9,12 +9,12 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 from numpy.typing import NDArray
-
-from vqframe.errors import ModelError
 from vqframe.export import ops
 from vqframe.export.graph import TOKEN_BOUNDS, Model, Program, ProgramBuilder, Stage, sample_bounds
 from vqframe.export.ops import Bounds, Ints, require
 from vqframe.export.values import Value, derive, in_order
+
+from vqframe.errors import ModelError
 
 VERSION = 1
 MAX_FILE_BYTES = 256 << 20
@@ -29,7 +29,12 @@ Json = dict[str, Any]
 
 def dumps(model: Model) -> bytes:
     graph, numbers = _describe_model(model)
-    header = {"version": VERSION, "digest": _digest(graph, numbers).hex(), "graph": graph, "notes": dict(model.notes)}
+    header = {
+        "version": VERSION,
+        "digest": _digest(graph, numbers).hex(),
+        "graph": graph,
+        "notes": dict(model.notes),
+    }
     return safetensors.numpy.save({"numbers": numbers}, {_METADATA_KEY: _canonical(header)})
 
 
@@ -43,7 +48,9 @@ def loads(data: bytes) -> Model:
         version = header["version"]
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise ModelError("not a .vqm model, or cut short") from error
-    require(version == VERSION, f"this is a version {version!r} model, and this vqframe reads version {VERSION}")
+    require(
+        version == VERSION, f"this is a version {version!r} model, and this vqframe reads version {VERSION}"
+    )
     require(numbers.dtype == np.int32 and numbers.ndim == 1, "the model's numbers are not a vector of int32")
     try:
         intact = header["digest"] == _digest(header["graph"], numbers).hex()
@@ -110,14 +117,18 @@ class _Writer:
         values = in_order(stage.output, stage.cost) if stage.cost else stage.values
         index = {value: position for position, value in enumerate(values)}
         return {
-            "values": [self._op(x.op) | {"operands": [index[operand] for operand in x.operands]} for x in values],
+            "values": [
+                self._op(x.op) | {"operands": [index[operand] for operand in x.operands]} for x in values
+            ],
             "output": index[stage.output],
             "feedback": [self.array(x) for x in stage.feedback] if stage.feedback else None,
             "cost": index[stage.cost] if stage.cost else None,
         }
 
     def _op(self, op: ops.Op) -> Json:
-        fields = {name: self.array(x) if isinstance(x, np.ndarray) else int(x) for name, x in vars(op).items()}
+        fields = {
+            name: self.array(x) if isinstance(x, np.ndarray) else int(x) for name, x in vars(op).items()
+        }
         return {"op": _OP_NAMES[type(op)], **fields}
 
 
@@ -140,7 +151,10 @@ class _Parser:
         for stage in stages:
             if stage["feedback"] is not None:
                 low, high = map(self._array, stage["feedback"])
-                require(low.shape == high.shape == (low.size,) and np.all(low <= high), "a feedback range is malformed")
+                require(
+                    low.shape == high.shape == (low.size,) and np.all(low <= high),
+                    "a feedback range is malformed",
+                )
                 builder.begin_recurrence(Bounds(low, high))
             values: list[Value] = []
             for entry in stage["values"]:
@@ -183,5 +197,7 @@ def _integer(found: object) -> int:
 
 
 def _earlier(values: list[Value], index: object) -> Value:
-    require(0 <= _integer(index) < len(values), "an operation refers to a value that is not computed before it")
+    require(
+        0 <= _integer(index) < len(values), "an operation refers to a value that is not computed before it"
+    )
     return values[_integer(index)]

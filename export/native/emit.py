@@ -1,0 +1,109 @@
+"""A thin layer over llvmlite's builder: loops, memory, and vectors with one segment in each lane."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+
+LANES = 16
+
+I16, I32, I64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
+BYTE = ir.IntType(8)
+POINTER = ir.PointerType()
+VECTOR = ir.VectorType(I32, LANES)
+MASK = ir.VectorType(ir.IntType(1), LANES)
+VECTOR_BYTES = 4 * LANES
+
+Operand = Any  # llvmlite's values carry no type annotations
+
+
+def vector(numbers: int | Sequence[int], element: Operand = I32) -> Operand:
+    lanes = [numbers] * LANES if isinstance(numbers, int) else numbers
+    return ir.Constant(ir.VectorType(element, len(lanes)), [ir.Constant(element, int(x)) for x in lanes])
+
+
+class Emitter:
+    """Writes one function. `features` are the instruction sets that it may name directly."""
+
+    def __init__(
+        self, module: Operand, name: str, arguments: list[Operand], features: frozenset[str]
+    ) -> None:
+        self.module, self.features = module, features
+        self.function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), name)
+        self.ir = ir.IRBuilder(self.function.append_basic_block())
+
+    @contextmanager
+    def loop(self, count: Operand) -> Iterator[Operand]:
+        """Counts from 0 up to `count`, which is at least 1."""
+        before, body = self.ir.block, self.ir.append_basic_block()
+        self.ir.branch(body)
+        self.ir.position_at_end(body)
+        index = self.ir.phi(I64)
+        index.add_incoming(I64(0), before)
+        yield index
+        following = self.ir.add(index, I64(1))
+        index.add_incoming(following, self.ir.block)
+        after = self.ir.append_basic_block()
+        self.ir.cbranch(self.ir.icmp_signed("<", following, _index(count)), body, after)
+        self.ir.position_at_end(after)
+
+    def linear(self, *terms: tuple[Operand, Operand], offset: int = 0) -> Operand:
+        """The sum of `offset` and the products of the pairs."""
+        total = I64(offset)
+        for count, stride in terms:
+            total = self.ir.add(self.ir.mul(_index(count), _index(stride)), total)
+        return total
+
+    def at(self, base: Operand, *terms: tuple[Operand, Operand], offset: int = 0) -> Operand:
+        return self.ir.gep(base, [self.linear(*terms, offset=offset)], source_etype=BYTE)
+
+    def load(self, address: Operand, kind: Operand = VECTOR) -> Operand:
+        return self.ir.load(address, typ=kind, align=1)
+
+    def store(self, value: Operand, address: Operand) -> None:
+        self.ir.store(value, address, align=1)
+
+    def stack(self, vectors: int) -> Operand:
+        with self.ir.goto_entry_block():
+            self.ir.position_at_start(self.function.entry_basic_block)
+            slot = self.ir.alloca(VECTOR, vectors)
+        slot.type = POINTER
+        return slot
+
+    def table(self, words: Sequence[int]) -> Operand:
+        content = bytearray(b"".join((int(x) & 0xFFFFFFFF).to_bytes(4, "little") for x in words))
+        kind = ir.ArrayType(BYTE, len(content))
+        table = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
+        table.initializer, table.global_constant = ir.Constant(kind, content), True
+        table.linkage, table.align, table.type = "internal", VECTOR_BYTES, POINTER
+        return table
+
+    def call(self, name: str, result: Operand, *arguments: Operand) -> Operand:
+        if name not in self.module.globals:
+            ir.Function(self.module, ir.FunctionType(result, [x.type for x in arguments]), name)
+        return self.ir.call(self.module.globals[name], arguments)
+
+    def splat(self, scalar: Operand) -> Operand:
+        kind = ir.VectorType(scalar.type, LANES)
+        first = self.ir.insert_element(ir.Constant(kind, ir.Undefined), scalar, I32(0))
+        return self.ir.shuffle_vector(first, first, vector(0))
+
+    def minimum(self, a: Operand, b: Operand) -> Operand:
+        return self.call(f"llvm.smin.v{LANES}i32", VECTOR, a, b)
+
+    def maximum(self, a: Operand, b: Operand) -> Operand:
+        return self.call(f"llvm.smax.v{LANES}i32", VECTOR, a, b)
+
+    def gather(self, base: Operand, words: Operand) -> Operand:
+        """For each lane, the 32-bit word at its own index from `base`."""
+        addresses = self.ir.gep(base, [words], source_etype=I32)
+        addresses.type = ir.VectorType(POINTER, LANES)
+        everywhere = vector(1, ir.IntType(1))
+        return self.call(
+            f"llvm.masked.gather.v{LANES}i32.v{LANES}p0", VECTOR, addresses, I32(4), everywhere, vector(0)
+        )
+
+
+def _index(number: Operand) -> Operand:
+    return I64(number) if isinstance(number, int) else number

@@ -1,0 +1,125 @@
+"""Code that finds, reads and writes one row of a plane."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from vqframe.export import ops
+from vqframe.export.graph import SEGMENT
+from vqframe.export.native.emit import I32, I64, LANES, MASK, VECTOR, Emitter, Operand, vector
+from vqframe.export.native.layout import GROUP, Ring
+
+
+@dataclass(frozen=True)
+class Place:
+    """Sixteen pixels: the same column of each segment in a group."""
+
+    group: Operand
+    column: Operand
+
+
+class Row:
+    """Row `y` of a slice, as a function's arguments describe it."""
+
+    def __init__(self, emit: Emitter, rings: list[Ring]) -> None:
+        self.emit, self.rings = emit, rings
+        self._workspace, self.y, self.height, self.width = emit.function.args[:4]
+        self.groups = emit.ir.udiv(emit.ir.add(self.width, I64(GROUP - 1)), I64(GROUP))
+        self.spare = emit.at(self._workspace, (self.groups, rings[-1].end))
+
+    def read(self, source: ops.Source, channel: int, place: Place) -> Operand:
+        build = self.emit.ir
+        match source:
+            case ops.Tap(plane, dy, dx):
+                stored = self.emit.load(
+                    self._address(plane, place, channel, dy, dx), self._stored_type(plane)
+                )
+                return build.sext(stored, VECTOR)
+            case ops.Inside(dy, dx):
+                row_inside = build.select(self._has_row(dy), vector(1, MASK.element), vector(0, MASK.element))
+                return build.zext(build.and_(row_inside, self.has_column(place, dx)), VECTOR)
+            case _:
+                return self.emit.splat(build.trunc(place.column, I32))
+
+    def write(self, plane: int, place: Place, channels: list[Operand]) -> None:
+        """Lanes beyond the picture's right edge get zero, which is what taps must find there."""
+        inside = self.has_column(place)
+        for channel, value in enumerate(channels):
+            stored = self.emit.ir.trunc(
+                self.emit.ir.select(inside, value, vector(0)), self._stored_type(plane)
+            )
+            self.emit.store(stored, self._address(plane, place, channel))
+
+    def has_column(self, place: Place, dx: int = 0) -> Operand:
+        build = self.emit.ir
+        first = self.emit.linear((place.group, GROUP), (place.column, 1), offset=dx)
+        columns = build.add(self.emit.splat(build.trunc(first, I32)), vector(range(0, GROUP, SEGMENT)))
+        return build.icmp_unsigned("<", columns, self.emit.splat(build.trunc(self.width, I32)))
+
+    def clear_left_apron(self, plane: int) -> None:
+        """While a recurrent stage works along a row, nothing lies to the left of a segment."""
+        ring = self.rings[plane]
+        with self.emit.loop(self.groups) as group:
+            for dx, channel in np.ndindex(ring.apron, ring.channels):
+                address = self._address(plane, Place(group, 0), channel, dx=-1 - dx)
+                self.emit.store(ir.Constant(self._stored_type(plane), None), address)
+
+    def fill_aprons(self, plane: int) -> None:
+        ring, emit, kind = self.rings[plane], self.emit, self._stored_type(plane)
+        if not ring.apron:
+            return
+        count = ring.apron * ring.channels
+        with emit.loop(self.groups) as group, emit.loop(count) as index:
+            for side, source, target in ((-1, SEGMENT - ring.apron, -ring.apron), (1, 0, SEGMENT)):
+                next_group = emit.ir.add(group, I64(side))
+                exists = emit.ir.icmp_unsigned("<", next_group, self.groups)
+                own, beside, destination = (
+                    emit.at(self._address(plane, place, 0), (index, ring.channel_bytes))
+                    for place in (
+                        Place(group, source),
+                        Place(emit.ir.select(exists, next_group, group), source),
+                        Place(group, target),
+                    )
+                )
+                neighbours = emit.ir.select(exists, emit.load(beside, kind), ir.Constant(kind, None))
+                lanes = vector([(lane + side) % (2 * LANES) for lane in range(LANES)])
+                emit.store(emit.ir.shuffle_vector(emit.load(own, kind), neighbours, lanes), destination)
+
+    def copy_raster(self, plane: int, picture: Operand, dtype: np.dtype[Any], *, inwards: bool) -> None:
+        """Moves this row between a (height, width, channels) array and its ring."""
+        ring, emit, build = self.rings[plane], self.emit, self.emit.ir
+        outer, inner = ir.IntType(8 * dtype.itemsize), ir.IntType(8 * ring.sample_bytes)
+        pixel_bytes = ring.channels * dtype.itemsize
+        line = emit.at(picture, (build.mul(self.y, self.width), pixel_bytes))
+        with emit.loop(build.udiv(build.add(self.width, I64(SEGMENT - 1)), I64(SEGMENT))) as segment:
+            block = self._address(plane, Place(build.udiv(segment, I64(LANES)), 0), 0)
+            lane = emit.at(block, (build.urem(segment, I64(LANES)), ring.sample_bytes))
+            remaining = emit.linear((self.width, 1), (segment, -SEGMENT))
+            with emit.loop(emit.call("llvm.smin.i64", I64, remaining, I64(SEGMENT))) as column:
+                for channel in range(ring.channels):
+                    offset = channel * dtype.itemsize
+                    raster = emit.at(
+                        line, (segment, SEGMENT * pixel_bytes), (column, pixel_bytes), offset=offset
+                    )
+                    stored = emit.at(lane, (column, ring.column_bytes), offset=channel * ring.channel_bytes)
+                    if inwards:
+                        emit.store(build.zext(emit.load(raster, outer), inner), stored)
+                    else:
+                        emit.store(build.trunc(emit.load(stored, inner), outer), raster)
+
+    def _has_row(self, dy: int) -> Operand:
+        return self.emit.ir.icmp_unsigned("<", self.emit.ir.add(self.y, I64(dy)), self.height)
+
+    def _stored_type(self, plane: int) -> Operand:
+        return ir.VectorType(ir.IntType(8 * self.rings[plane].sample_bytes), LANES)
+
+    def _address(self, plane: int, place: Place, channel: int, dy: int = 0, dx: int = 0) -> Operand:
+        ring, emit = self.rings[plane], self.emit
+        slot = emit.ir.urem(emit.ir.add(self.y, I64(dy)), I64(ring.rows))
+        slot = emit.ir.select(self._has_row(dy), slot, I64(ring.rows))
+        row = emit.at(
+            self._workspace, (self.groups, emit.linear((slot, ring.block_bytes), offset=ring.start))
+        )
+        column = emit.at(row, (place.group, ring.block_bytes), (place.column, ring.column_bytes))
+        return emit.at(column, offset=(ring.apron + dx) * ring.column_bytes + channel * ring.channel_bytes)
