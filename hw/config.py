@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from vqframe.errors import VqframeError
 from vqframe.export.graph import Model
+
+from vqframe.errors import VqframeError
 
 WIDEST = 8192
 MOST_CYCLES_PER_PIXEL = 1 << 16

@@ -1,19 +1,36 @@
 """The encoder and the decoder."""
 
-from amaranth import Module
+from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
-
 from vqframe.export.graph import Program
+from vqframe.hw import timing
 from vqframe.hw.config import SIZE_BITS, CoreConfig
+from vqframe.hw.stages.feed_forward import FeedForwardStage
+from vqframe.hw.stages.framer import Framer
+from vqframe.hw.stages.kernels import Kernel, compile_program
+from vqframe.hw.stages.recurrent import RecurrentStage
 from vqframe.hw.video import TOKENS, BeatFormat, VideoStream
 
 
 class Core(wiring.Component):
+    """Runs a program on AXI4-Stream Video, one pixel every `cycles_per_pixel` cycles.
+
+    `width`, `height` and `slice_rows` (0 for one slice) are taken with the first beat of a frame.
+    Frames may follow each other at once, in any sizes. One cycle of reset discards everything under way.
+    `cycles` gives the latency.
+    """
+
     def __init__(
-        self, program: Program, takes: BeatFormat, gives: BeatFormat, max_width: int, cycles_per_pixel: int = 1
+        self,
+        program: Program,
+        takes: BeatFormat,
+        gives: BeatFormat,
+        max_width: int,
+        cycles_per_pixel: int = 1,
     ) -> None:
         self.takes, self.gives = takes, gives
+        self._program, self._max_width, self._cycles_per_pixel = program, max_width, cycles_per_pixel
         super().__init__(
             {
                 "width": In(SIZE_BITS),
@@ -24,8 +41,44 @@ class Core(wiring.Component):
             }
         )
 
+    @property
+    def kernels(self) -> tuple[Kernel, ...]:
+        return compile_program(self._program, self._cycles_per_pixel)
+
+    def cycles(self, width: int, height: int) -> int:
+        """From a frame's first beat in to its last beat out, when nothing stalls."""
+        return timing.frame_cycles(self.kernels, width, height)
+
     def elaborate(self, platform: object) -> Module:
-        raise NotImplementedError
+        m = Module()
+        m.submodules.framer = framer = Framer(self.takes, self.kernels[0].takes, self._max_width)
+        wiring.connect(m, wiring.flipped(self.s_axis), framer.s_axis)
+        m.d.comb += [
+            framer.width.eq(self.width),
+            framer.height.eq(self.height),
+            framer.slice_rows.eq(self.slice_rows),
+        ]
+
+        pixels = framer.o
+        for number, kernel in enumerate(self.kernels, start=1):
+            kind = FeedForwardStage if kernel.feedback is None else RecurrentStage
+            m.submodules[f"stage{number}"] = stage = kind(kernel, self._max_width)
+            wiring.connect(m, pixels, stage.i)
+            pixels = stage.o
+
+        packing, frame_start = self.kernels[-1].gives, Signal(init=1)
+        for channel, offset in zip(packing.spans, self.gives.offsets, strict=True):
+            field = self.m_axis.tdata[offset : offset + self.gives.depth]
+            m.d.comb += field.eq(packing.field(pixels.payload.samples, channel))
+        with m.If(pixels.valid & pixels.ready):
+            m.d.sync += frame_start.eq(pixels.payload.ends.frame)
+        m.d.comb += [
+            self.m_axis.tvalid.eq(pixels.valid),
+            self.m_axis.tuser.eq(frame_start),
+            self.m_axis.tlast.eq(pixels.payload.ends.line),
+            pixels.ready.eq(self.m_axis.tready),
+        ]
+        return m
 
 
 class Encoder(Core):

@@ -1,0 +1,111 @@
+"""Builds a scheduled netlist as a pipeline that never stalls."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+from amaranth import Cat, Const, Elaboratable, Module, Signal, Value
+from vqframe.hw.datapath.netlist import Node
+from vqframe.hw.datapath.schedule import Schedule
+from vqframe.hw.delays import delay, delay_in_ram, delay_strobe
+
+# Delays are pooled into RAMs by length, in steps, so that values of similar delay share a RAM.
+RAM_DELAY_STEP = 4
+SHORTEST_RAM_DELAY = 8
+FEWEST_RAM_BITS = 256
+
+
+class Pipeline(Elaboratable):
+    """Pulse `start` in cycle 0 and drive each of `inputs` in its cycle. `output` is right when `done` pulses.
+
+    Starts must be at least `interval` cycles apart. Only the strobes are reset.
+    """
+
+    def __init__(self, schedule: Schedule, interval: int = 1) -> None:
+        self._schedule, self._interval = schedule, interval
+        self.start = Signal()
+        self.inputs = {name: Signal(x.shape, name=f"input{x.index}") for name, x in schedule.inputs.items()}
+        self.output = Signal(schedule.output.shape)
+        self.done = Signal()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        schedule = self._schedule
+        strobes = self._strobes(m)
+        chained = {
+            x
+            for node, cycle in schedule.cycles.items()
+            for x in node.operands
+            if self._chains(x, node, cycle)
+        }
+        pools: dict[int, list[tuple[Value, Signal]]] = defaultdict(list)
+        values: dict[Node, dict[int, Value]] = {}
+        for node, cycle in schedule.cycles.items():
+            begins = cycle - node.latency
+            operands = [Const(x.low, x.shape) if x.constant else values[x][begins] for x in node.operands]
+            if node.kind == "input":
+                signal = self.inputs[node.detail.name]
+            else:
+                # Without `keep`, Yosys merges chained adders into a far larger compressor tree.
+                signal = Signal(
+                    node.shape, name=f"{node.kind}{node.index}", attrs={"keep": 1} if node in chained else {}
+                )
+                clocking = (m, strobes[begins]) if node.latency else ()
+                m.d.comb += signal.eq(node.express(*clocking, *operands))
+            if self._interval == 1:
+                values[node] = self._shift(m, node, signal, pools)
+            else:
+                values[node] = self._hold(m, node, signal, strobes)
+        for cycles, pool in pools.items():
+            sources, results = Cat(source for source, _ in pool), Cat(result for _, result in pool)
+            if len(sources) * cycles >= FEWEST_RAM_BITS:
+                m.d.comb += results.eq(delay_in_ram(m, sources, cycles, f"delay{cycles}"))
+            else:
+                m.d.comb += results.eq(delay(m, sources, cycles, f"delay{cycles}"))
+        m.d.comb += [
+            self.output.eq(values[schedule.output][schedule.latency]),
+            self.done.eq(strobes[schedule.latency]),
+        ]
+        return m
+
+    def _chains(self, operand: Node, node: Node, cycle: int) -> bool:
+        return operand.kind == node.kind == "sum" and self._schedule.cycles[operand] == cycle
+
+    def _strobes(self, m: Module) -> dict[int, Value]:
+        """`start`, delayed to each cycle in which something needs it."""
+        needed = {0, self._schedule.latency}
+        if self._interval > 1:
+            for node, cycle in self._schedule.cycles.items():
+                needed.update(
+                    [cycle - node.latency], range(cycle, self._schedule.reads[node][-1], self._interval)
+                )
+        strobes: dict[int, Value] = {0: self.start}
+        for before, cycle in pairwise(sorted(needed)):
+            strobes[cycle] = delay_strobe(m, strobes[before], cycle - before, self._interval, f"valid{cycle}")
+        return strobes
+
+    def _shift(
+        self, m: Module, node: Node, signal: Signal, pools: dict[int, list[tuple[Value, Signal]]]
+    ) -> dict[int, Value]:
+        """The node's value in each cycle that reads it, through shift registers and pooled RAM."""
+        made = self._schedule.cycles[node]
+        values: dict[int, Value] = {made: signal}
+        for before, cycle in pairwise([made, *self._schedule.reads[node]]):
+            name, gap, value = f"{signal.name}_at{cycle}", cycle - before, values[before]
+            pooled = (gap - 1) // RAM_DELAY_STEP * RAM_DELAY_STEP
+            if pooled >= SHORTEST_RAM_DELAY:
+                values[cycle] = Signal(node.shape, name=name)
+                pools[pooled].append((delay(m, value, gap - pooled, f"{name}_early"), values[cycle]))
+            else:
+                values[cycle] = delay(m, value, gap, name)
+        return values
+
+    def _hold(self, m: Module, node: Node, signal: Signal, strobes: dict[int, Value]) -> dict[int, Value]:
+        """The same when pixels are `interval` apart: one register then holds a value for that long."""
+        made, reads = self._schedule.cycles[node], self._schedule.reads[node]
+        held: list[Value] = [signal]
+        for cycle in range(made, reads[-1], self._interval):
+            register = Signal(node.shape, name=f"{signal.name}_from{cycle}", reset_less=True)
+            with m.If(strobes[cycle]):
+                m.d.sync += register.eq(held[-1])
+            held.append(register)
+        return {cycle: held[-((made - cycle) // self._interval)] for cycle in reads}

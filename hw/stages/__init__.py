@@ -1,0 +1,1 @@
+"""What surrounds a stage's pipeline: windows, reordering and flow control."""

@@ -1,0 +1,75 @@
+"""A recurrent stage's own earlier results."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+from amaranth import Cat, Elaboratable, Module, Mux, Signal, Value
+from vqframe.hw.delays import delay, delay_strobe
+from vqframe.hw.ram import READ_LATENCY, Ram
+from vqframe.hw.stages.kernels import Past
+from vqframe.hw.stages.packing import Packing
+
+
+class History(Elaboratable):
+    """A chain of RAMs, each of which delays every segment's result by a whole number of passes.
+
+    `values` follow each `read` by `READ_LATENCY` cycles. The first link is written with `result`.
+    Each later link is written with what the link before it has just given.
+    """
+
+    def __init__(self, feedback: Packing, wanted: list[Past], segments: int) -> None:
+        self._feedback, self._segments = feedback, segments
+        self.read, self.read_pass_end = Signal(), Signal()
+        self.write, self.write_pass_end = Signal(), Signal()
+        self.result = Signal(feedback.bits)
+        self.values = {past: Signal(feedback.widths[past.channel], name="past") for past in wanted}
+        # A link keeps only the channels that it, or a later link, is tapped for.
+        ages = sorted({1, *(past.passes for past in wanted)})
+        self._links = {
+            age: feedback.only(past.channel for past in wanted if past.passes >= age) for age in ages
+        }
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        links = self._links
+        words = {age: Signal(packing.bits, name=f"age{age}") for age, packing in links.items()}
+        addresses = {1: self._address(m, self.read, self.read_pass_end, 1)}
+
+        m.submodules.newest = newest = Ram(links[1].bits, self._segments)
+        m.d.comb += [
+            newest.write.eq(self.write),
+            newest.write_address.eq(self._address(m, self.write, self.write_pass_end, 1)),
+            newest.write_data.eq(self._feedback.repack(self.result, links[1])),
+            newest.read_address.eq(addresses[1]),
+            words[1].eq(newest.read_data),
+        ]
+        # Links of equal length have equal addresses, so they share a RAM.
+        by_length = defaultdict(list)
+        for before, age in pairwise(links):
+            by_length[age - before].append((links[before].repack(words[before], links[age]), words[age]))
+        refill = delay_strobe(m, self.read, READ_LATENCY, 1, "refill")
+        for passes, members in by_length.items():
+            sources, results = (Cat(side) for side in zip(*members, strict=True))
+            m.submodules[f"passes{passes}"] = ram = Ram(len(sources), passes * self._segments)
+            if passes not in addresses:
+                addresses[passes] = self._address(m, self.read, self.read_pass_end, passes)
+            m.d.comb += [
+                ram.write.eq(refill),
+                ram.write_address.eq(delay(m, addresses[passes], READ_LATENCY, f"refill_at{passes}")),
+                ram.write_data.eq(sources),
+                ram.read_address.eq(addresses[passes]),
+                results.eq(ram.read_data),
+            ]
+        for past, port in self.values.items():
+            m.d.comb += port.eq(links[past.passes].field(words[past.passes], past.channel))
+        return m
+
+    def _address(self, m: Module, step: Value, pass_end: Value, passes: int) -> Value:
+        """`segment * passes + (pass mod passes)`, which does not depend on the frame's width."""
+        address = Signal(range(max(passes * self._segments, 2)))
+        next_lap = Signal(range(passes), init=1 % passes)
+        with m.If(step):
+            m.d.sync += address.eq(Mux(pass_end, next_lap, address + passes))
+            with m.If(pass_end):
+                m.d.sync += next_lap.eq(Mux(next_lap == passes - 1, 0, next_lap + 1))
+        return address

@@ -1,0 +1,52 @@
+"""What travels from one stage to the next."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+from amaranth import Cat, Value
+from amaranth.lib import data
+from vqframe.hw.datapath.netlist import shape_of
+
+# Whether a pixel is the last of its line, slice and frame. Each implies the ones before it.
+ENDS = data.StructLayout({"line": 1, "slice": 1, "frame": 1})
+
+
+class Channel(NamedTuple):
+    plane: int
+    number: int
+
+
+@dataclass(frozen=True, eq=False)
+class Packing:
+    """Channels side by side in one word, each as wide as its range needs."""
+
+    spans: dict[Channel, tuple[int, int]]
+
+    @cached_property
+    def widths(self) -> dict[Channel, int]:
+        return {channel: shape_of(*span).width for channel, span in self.spans.items()}
+
+    @cached_property
+    def offsets(self) -> dict[Channel, int]:
+        return dict(zip(self.spans, accumulate(self.widths.values(), initial=0), strict=False))
+
+    @property
+    def bits(self) -> int:
+        return sum(self.widths.values())
+
+    @property
+    def beat(self) -> data.StructLayout:
+        """One pixel of a stream. The framing travels with it, so no stage needs the frame's size."""
+        return data.StructLayout({"samples": self.bits, "ends": ENDS})
+
+    def only(self, channels: Iterable[Channel]) -> "Packing":
+        return Packing({channel: self.spans[channel] for channel in sorted(set(channels))})
+
+    def field(self, word: Value, channel: Channel) -> Value:
+        return word[self.offsets[channel] : self.offsets[channel] + self.widths[channel]]
+
+    def repack(self, word: Value, subset: "Packing") -> Value:
+        return Cat(self.field(word, channel) for channel in subset.spans)

@@ -1,0 +1,106 @@
+"""Runs any program through its hardware in Amaranth's simulator, so that a test is one equality."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from amaranth.sim import Simulator
+from vqframe.hw.cores import Core
+from vqframe.hw.datapath.netlist import shape_of
+from vqframe.hw.video import BeatFormat
+
+
+class AnyBeats(BeatFormat):
+    """Channels in order, of any width and sign. Real pixels and tokens are a special case."""
+
+    @classmethod
+    def of(cls, bounds):
+        return cls(bounds.channels, shape_of(int(bounds.low.min()), int(bounds.high.max())).width)
+
+    @property
+    def offsets(self):
+        return [i * self.depth for i in range(self.components)]
+
+    def word(self, samples):
+        return sum(
+            int(x) % (1 << self.depth) << offset for x, offset in zip(samples, self.offsets, strict=True)
+        )
+
+    def samples(self, word, bounds):
+        spans = zip(self.offsets, bounds.low.tolist(), bounds.high.tolist(), strict=True)
+        return [
+            low + ((word >> offset) - low) % (1 << shape_of(low, high).width) for offset, low, high in spans
+        ]
+
+
+@dataclass
+class Run:
+    planes: list
+    frame_ends: list  # in cycles, counted from the first beat in
+    core: Core
+
+
+def always(cycle):
+    return True
+
+
+def sometimes(chance, seed):
+    rng = np.random.default_rng(seed)
+    return lambda cycle: rng.random() < chance
+
+
+def simulate(
+    program, planes, *, slice_rows=0, cycles_per_pixel=1, max_width=None, offer=always, accept=always
+):
+    """Sends `planes` back to back. `offer` and `accept` say in which cycles each side is willing."""
+    takes, gives = AnyBeats.of(program.input), AnyBeats.of(program.output)
+    core = Core(program, takes, gives, max_width or max(plane.shape[1] for plane in planes), cycles_per_pixel)
+    beats = [(plane, y, x) for plane in planes for y, x in np.ndindex(plane.shape[:2])]
+    patience = 20 * sum(core.cycles(plane.shape[1], plane.shape[0]) for plane in planes) + 5000
+    words, cycles = [], []
+
+    async def bench(ctx):
+        sent, offered, began = 0, False, None
+        for cycle in range(patience):
+            if not offered and sent < len(beats) and offer(cycle):
+                plane, y, x = beats[sent]
+                offered, first = True, (y, x) == (0, 0)
+                ctx.set(core.s_axis.tdata, takes.word(plane[y, x]))
+                ctx.set(core.s_axis.tuser, first)
+                if y * plane.shape[1] + x < 2:  # sizes count only with the first beat
+                    for port, size in zip(
+                        (core.height, core.width, core.slice_rows),
+                        (*plane.shape[:2], slice_rows),
+                        strict=True,
+                    ):
+                        ctx.set(port, size if first else 5)
+            ready = bool(accept(cycle))
+            ctx.set(core.s_axis.tvalid, offered)
+            ctx.set(core.m_axis.tready, ready)
+            out = core.m_axis
+            *_, taken, valid, word, user, last = await ctx.tick().sample(
+                core.s_axis.tready, out.tvalid, out.tdata, out.tuser, out.tlast
+            )
+            if offered and taken:
+                sent, offered, began = sent + 1, False, cycle if began is None else began
+            if valid and ready:
+                plane, y, x = beats[len(words)]
+                assert (user, last) == ((y, x) == (0, 0), x == plane.shape[1] - 1)
+                words.append(word)
+                cycles.append(cycle - began + 1)
+                if len(words) == len(beats):
+                    return
+        raise AssertionError(f"stuck after {sent} beats in and {len(words)} out, of {len(beats)}")
+
+    simulator = Simulator(core)
+    simulator.add_clock(1e-8)
+    simulator.add_testbench(bench)
+    simulator.run()
+    ends = np.cumsum([plane.shape[0] * plane.shape[1] for plane in planes])
+    parts = np.split(np.array([gives.samples(word, program.output) for word in words]), ends[:-1])
+    outputs = [part.reshape(*plane.shape[:2], -1) for part, plane in zip(parts, planes, strict=True)]
+    return Run(outputs, [cycles[end - 1] for end in ends], core)
+
+
+def run(program, plane, slice_rows=0):
+    """The same call as the software back ends."""
+    return simulate(program, [plane], slice_rows=slice_rows).planes[0]
