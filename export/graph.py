@@ -92,6 +92,10 @@ class ProgramBuilder:
         self._feedback: Bounds | None = None
         self._sources: dict[ops.Source, Value] = {}
 
+    @property
+    def last_plane(self) -> int:
+        return len(self._stages)
+
     def begin_recurrence(self, feedback: Bounds) -> int:
         """Makes the next stage recurrent, and returns the plane that it will write."""
         self._feedback = feedback
@@ -129,7 +133,7 @@ class ProgramBuilder:
         self._stages.append(stage)
         self._planes.append(self._feedback or output.bounds)
         self._feedback, self._sources = None, {}
-        return len(self._stages)
+        return self.last_plane
 
     def build(self) -> Program:
         require(self._stages, "a program needs a stage")

@@ -1,0 +1,69 @@
+"""Drawn training crops: text, panels, lines and gradients, which photographs do not teach."""
+
+import string
+from functools import cache
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from vqframe.model.crops import Samples
+
+_CHARACTERS = list(
+    string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + string.punctuation + " " * 20
+)
+
+Colour = tuple[int, ...]
+
+
+def draw_screen(random: np.random.Generator, height: int, width: int) -> Samples:
+    """An 8-bit RGB crop."""
+    picture = Image.new("RGB", (width, height), _background(random))
+    pen = ImageDraw.Draw(picture)
+    if random.random() < 0.15:
+        ends = np.array([_colour(random), _colour(random)])
+        ramp = np.linspace(ends[0], ends[1], width)[None].repeat(height, axis=0)
+        picture.paste(Image.fromarray(np.round(ramp).astype(np.uint8)))
+    if random.random() < 0.35:
+        _draw_panels(pen, random, height, width)
+    else:
+        if random.random() < 0.4:
+            _draw_panels(pen, random, height, width)
+        _draw_text(pen, random, height, width)
+    return np.asarray(picture)
+
+
+def _draw_panels(pen: ImageDraw.ImageDraw, random: np.random.Generator, height: int, width: int) -> None:
+    for _ in range(random.integers(2, 10)):
+        left, top = int(random.integers(-16, width)), int(random.integers(-height, height))
+        box = (
+            left,
+            top,
+            left + int(random.integers(1, width // 3)),
+            top + int(random.integers(1, 2 * height)),
+        )
+        if random.random() < 0.15:
+            pen.line(box, _colour(random))
+        else:
+            pen.rectangle(box, _colour(random), outline=_colour(random) if random.random() < 0.2 else None)
+
+
+def _draw_text(pen: ImageDraw.ImageDraw, random: np.random.Generator, height: int, width: int) -> None:
+    size = int(random.integers(10, 22))
+    for top in range(int(random.integers(-size, size // 2)), height, size + int(random.integers(2, 10))):
+        line = "".join(random.choice(_CHARACTERS, int(random.integers(8, 2 * width // size))))
+        pen.text((int(random.integers(-8, 24)), top), line, _colour(random), _font(size))
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    return ImageFont.load_default(size)
+
+
+def _background(random: np.random.Generator) -> Colour:
+    light, dark = 255 - random.integers(0, 20, 3) * random.integers(2), random.integers(0, 50, 3)
+    return (tuple(light.tolist()), tuple(dark.tolist()), _colour(random))[random.integers(3)]
+
+
+def _colour(random: np.random.Generator) -> Colour:
+    saturated = random.integers(0, 2, 3) * random.integers(128, 256)
+    grey, anything = np.full(3, random.integers(256)), random.integers(0, 256, 3)
+    return tuple((saturated, grey, anything)[random.integers(3)].tolist())

@@ -1,0 +1,130 @@
+"""The predictive VQ-VAE in PyTorch: one pixel's prediction, quantisation and correction, given its neighbours."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from vqframe.export.graph import TOKEN_COUNT
+from vqframe.model.predictive.neighbours import CONTEXT_TAPS, SYNTHESIS_TAPS
+from vqframe.model.predictive.network import ResidualNetwork, round_through
+from vqframe.model.predictive.settings import PredictiveSettings
+
+# A network's output is a tap or a level with this many fraction bits.
+PREDICTION_BITS = 9
+CORRECTION_BITS = 11
+LEVEL_BITS = 4
+TAP_BITS = 8  # kept of each tap, sign included
+TAP_DROPPED_BITS = 3
+
+LEVELS = 32
+LEVELS_PER_OCTAVE = 4
+ENTRY_LIMIT = 255
+SLOPE_LIMIT = 2
+
+_TAP_LIMIT = 1 << TAP_BITS - 1 + TAP_DROPPED_BITS
+_START_TAPS = (0.6, 0.3, 0.1)
+_START_LEVEL = 12
+
+
+class Contexts(NamedTuple):
+    """Pixels as the integer loop met them. Terms are shaped (pixels, terms, components)."""
+
+    features: Tensor
+    terms: Tensor
+    target: Tensor  # less the base that the prediction starts from
+    energy_log: Tensor
+    tilt: Tensor
+    synthesis_features: Tensor
+    synthesis_terms: Tensor
+    error: Tensor  # what the loop left
+
+
+class Prediction(NamedTuple):
+    residual: Tensor  # the chromas less the share that luma explains
+    gains: Tensor
+    slopes: Tensor  # each component's share of the luma residual; zero for luma
+
+
+class PredictiveVQVAE(nn.Module):
+    """Entry 0 is zero, entry 1 is free, and the others come in opposite pairs, which halves the search."""
+
+    pairs: Tensor
+
+    def __init__(self, settings: PredictiveSettings, features: int, synthesis_features: int) -> None:
+        super().__init__()
+        self.settings = settings
+        groups = settings.groups
+        taps = [
+            _START_TAPS[i] if i < len(_START_TAPS) else 0 for n in CONTEXT_TAPS[:groups] for i in range(n)
+        ]
+        start = [x * (1 << PREDICTION_BITS) for x in taps] + [_START_LEVEL << LEVEL_BITS] * groups
+        self.context = ResidualNetwork(features, settings.width, settings.blocks, start)
+        self.synthesis = ResidualNetwork(
+            synthesis_features,
+            settings.synthesis_width,
+            settings.synthesis_blocks,
+            [0] * sum(SYNTHESIS_TAPS[:groups]),
+        )
+        self.slope_shape = nn.Parameter(torch.tensor([-0.3, 3.0]))
+        self.register_buffer("pairs", torch.randn(TOKEN_COUNT // 2, settings.components) * 12)
+
+    @property
+    def codebook(self) -> Tensor:
+        entries = torch.stack([-self.pairs, self.pairs], dim=1).flatten(0, 1)
+        return torch.cat([torch.zeros_like(entries[:1]), entries[1:]])
+
+    def gain(self, level: Tensor) -> Tensor:
+        return torch.exp2(level / LEVELS_PER_OCTAVE + self.settings.depth - 11)
+
+    def reciprocal(self, energy_log: Tensor) -> Tensor:
+        """About 1 / energy, but smaller where there is too little energy to trust a slope."""
+        energy = torch.where(energy_log < 8, energy_log, torch.exp2(energy_log / 4 + 1.1))
+        share, doubt = self.slope_shape.exp()
+        return share / (energy + doubt)
+
+    def predict(self, contexts: Contexts) -> Prediction:
+        groups = self.settings.groups
+        output = self.context(contexts.features)
+        levels = output[:, -groups:] / (1 << LEVEL_BITS)
+        levels = _clamp_through(round_through(levels) if self.context.rounding else levels, 0, LEVELS - 1)
+        gains = self.gain(levels)[:, [0, groups - 1, groups - 1][: self.settings.components]]
+        residual = contexts.target - _weighted_sum(output, contexts.terms, CONTEXT_TAPS, PREDICTION_BITS)
+        slopes = (contexts.tilt * self.reciprocal(contexts.energy_log)).clamp(-SLOPE_LIMIT, SLOPE_LIMIT)
+        slopes = nn.functional.pad(slopes, (1, 0))
+        return Prediction(residual - slopes * residual[:, :1], gains, slopes)
+
+    def forward(self, contexts: Contexts) -> tuple[Prediction, Tensor, Tensor]:
+        """The prediction, then the error that the loop would leave, then that which synthesis leaves."""
+        prediction = self.predict(contexts)
+        residual, gains, slopes = prediction
+        codebook = self.codebook
+        missed = residual - gains * codebook[nearest(distances(residual, gains, codebook))]
+        taps = self.synthesis(contexts.synthesis_features)
+        correction = _weighted_sum(taps, contexts.synthesis_terms, SYNTHESIS_TAPS, CORRECTION_BITS)
+        return prediction, missed + slopes * missed[:, :1], contexts.error - correction
+
+
+@torch.no_grad()
+def distances(residual: Tensor, gains: Tensor, codebook: Tensor) -> Tensor:
+    """The squared distance to each scaled entry, less the residual's own squared length."""
+    return (
+        torch.cat([residual * gains, gains * gains], dim=1) @ torch.cat([-2 * codebook, codebook**2], dim=1).T
+    )
+
+
+def nearest(distances: Tensor) -> Tensor:
+    # NumPy's argmin over short rows is several times faster than PyTorch's on a CPU.
+    return torch.from_numpy(distances.numpy().argmin(axis=1)) if distances.is_cpu else distances.argmin(dim=1)
+
+
+def _clamp_through(x: Tensor, low: float, high: float) -> Tensor:
+    """Clamps, but leaks a little gradient, so that a value out of range can come back."""
+    return x.clamp(low, high) + 0.05 * (x - x.detach())
+
+
+def _weighted_sum(output: Tensor, terms: Tensor, counts: tuple[int, ...], bits: int) -> Tensor:
+    taps = nn.functional.hardtanh(output, -_TAP_LIMIT, _TAP_LIMIT) / (1 << bits)
+    first = (taps[:, : counts[0]] * terms[:, :, 0]).sum(dim=1)
+    shared = taps[:, counts[0] : sum(counts)]
+    others = [(shared * terms[:, : counts[1], c]).sum(dim=1) for c in range(1, terms.shape[2])]
+    return torch.stack([first, *others], dim=1)
