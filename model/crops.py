@@ -1,12 +1,13 @@
 """Random training crops and fixed validation crops, from pictures that do not overlap."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from vqframe.export.graph import sample_bounds
 
 from vqframe.errors import VqframeError
-from vqframe.export.graph import sample_bounds
 
 Samples = NDArray[np.integer]
 
@@ -28,7 +29,7 @@ class CropSource:
         self.depth = depth
         self.peak = int(sample_bounds(self.components, depth).high[0])
         self.random = np.random.default_rng(0)
-        self._shares = _area_shares(training)
+        self._area_ends = np.cumsum([x.size for x in training])
 
     @classmethod
     def split(cls, pictures: Sequence[Samples], depth: int = 8) -> "CropSource":
@@ -45,8 +46,13 @@ class CropSource:
 
     def crops(self, count: int, height: int, width: int) -> Samples:
         """(count, height, width, C) random training crops. Every pixel is about equally likely."""
-        chosen = self.random.choice(len(self.training), count, p=self._shares)
-        return np.stack([_crop(self.training[index], height, width, self.random) for index in chosen])
+        return np.stack([self._training_crop(height, width, self.random) for _ in range(count)])
+
+    def epoch_crops(self, epoch_size: int, first: int, count: int, height: int, width: int) -> Samples:
+        """Crops `first` onwards from endless passes over one fixed set, shuffled anew for each pass."""
+        places = (divmod(position, epoch_size) for position in range(first, first + count))
+        generators = (np.random.default_rng(_order(epoch_size, epoch)[place]) for epoch, place in places)
+        return np.stack([self._training_crop(height, width, random) for random in generators])
 
     def validation_crops(self, count: int, height: int, width: int) -> Samples:
         """Crops spread evenly over the held-out pictures. The same at every call, whatever the seed."""
@@ -54,10 +60,14 @@ class CropSource:
         chosen = np.arange(count) * len(self.validation) // count
         return np.stack([_crop(self.validation[index], height, width, random) for index in chosen])
 
+    def _training_crop(self, height: int, width: int, random: np.random.Generator) -> Samples:
+        index = np.searchsorted(self._area_ends, random.integers(self._area_ends[-1]), side="right")
+        return _crop(self.training[index], height, width, random)
 
-def _area_shares(pictures: Sequence[Samples]) -> NDArray[np.float64]:
-    areas = np.array([x.size for x in pictures], np.float64)
-    return areas / float(areas.sum())
+
+@lru_cache(maxsize=2)
+def _order(size: int, epoch: int) -> NDArray[np.int64]:
+    return np.random.default_rng(epoch).permutation(size)
 
 
 def _crop(picture: Samples, height: int, width: int, random: np.random.Generator) -> Samples:

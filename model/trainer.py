@@ -1,12 +1,17 @@
 """What the training loop asks of a model family."""
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
 from vqframe.export.graph import Model
 from vqframe.model.crops import Samples
+
+
+def decibels(mean_square: float) -> float:
+    """PSNR, from the mean square error on a scale of 0 to 1. An exact copy counts as 100 dB."""
+    return -10 * math.log10(max(mean_square, 1e-10))
 
 
 class Statistics(NamedTuple):
@@ -28,7 +33,7 @@ class Trainer(Protocol):
         """Trains for a few seconds at most. `progress` runs from 0 to 1, and ends quantisation-aware."""
 
     def reconstruct(self, crops: Samples) -> NDArray[np.number]:
-        """(N, H, W, C) crops after the PyTorch model's round trip. Changes nothing, and asks no other process."""
+        """(N, H, W, C) crops after the float model's round trip. Changes nothing; asks no other process."""
 
     def lower(self) -> Model:
         """The integer model. Only the first process is asked."""
