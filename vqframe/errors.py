@@ -1,6 +1,8 @@
 """The errors that bad input raises. The command line prints each as one message."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class VqframeError(ValueError):
@@ -21,3 +23,12 @@ class VqframeWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, VqframeWarning, stacklevel=3)
+
+
+@contextmanager
+def about(subject: object, kind: type[VqframeError] = VqframeError) -> Iterator[None]:
+    """Puts the name of a file in front of any error that is raised inside."""
+    try:
+        yield
+    except kind as error:
+        raise type(error)(f"{subject}: {error}") from error

@@ -1,7 +1,8 @@
-"""Outputs that appear whole or not at all, and the folder for cached builds."""
+"""Inputs, outputs that appear whole or not at all, and the folder for cached builds."""
 
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import BinaryIO
 from vqframe.errors import VqframeError
 
 AnyPath = str | os.PathLike[str]
+STANDARD = "-"
 
 
 def cache_dir(*parts: str) -> Path:
@@ -29,6 +31,42 @@ def refuse_overwrite(output: AnyPath, inputs: Iterable[AnyPath]) -> None:
     for source in map(Path, inputs):
         if source.exists() and source.samefile(target):
             raise VqframeError(f"the output {target} is also an input; choose another name")
+
+
+def read_up_to(file: BinaryIO, count: int) -> bytes:
+    """Fewer than `count` bytes only at the end of the file. One read of an unbuffered pipe may give less."""
+    pieces = []
+    while count and (piece := file.read(count)):
+        pieces.append(piece)
+        count -= len(piece)
+    return b"".join(pieces)
+
+
+def is_standard_output(path: AnyPath) -> bool:
+    return path in (STANDARD, "/dev/stdout")
+
+
+def input_name(path: AnyPath) -> str:
+    return "standard input" if path == STANDARD else str(path)
+
+
+def open_input(path: AnyPath) -> BinaryIO:
+    """`-` is standard input."""
+    if path != STANDARD:
+        return Path(path).open("rb")
+    if sys.stdin.isatty():
+        raise VqframeError("standard input is a terminal; pipe data in, or name a file")
+    return open(sys.stdin.fileno(), "rb", closefd=False)
+
+
+@contextmanager
+def open_output(path: AnyPath) -> Iterator[BinaryIO]:
+    """Like `atomic_file`, but `-` is standard output."""
+    piped = is_standard_output(path)
+    if piped and sys.stdout.isatty():
+        raise VqframeError("standard output is a terminal; pipe it on, or name a file")
+    with open(sys.stdout.fileno(), "wb", closefd=False) if piped else atomic_file(path) as file:
+        yield file
 
 
 def write_bytes(path: AnyPath, data: bytes) -> None:

@@ -1,5 +1,7 @@
 """The largest inputs that are accepted. A header that claims more is refused before any allocation."""
 
+from numbers import Integral
+
 from vqframe.errors import VqframeError
 
 MAX_SIDE = 32_768
@@ -14,3 +16,9 @@ def check_size(width: int, height: int, error: type[VqframeError] = VqframeError
         raise error(
             f"{width}x{height} is over the limit of {MAX_SIDE:,} pixels a side and {MAX_PIXELS:,} in all"
         )
+
+
+def check_slice_rows(slice_rows: int, error: type[VqframeError] = VqframeError) -> None:
+    """Four rows of tokens are a whole number of bytes at any width, so every slice starts on a byte."""
+    if not isinstance(slice_rows, Integral) or not 0 <= slice_rows <= MAX_SIDE or slice_rows % 4:
+        raise error(f"the slice height must be 0 or a multiple of 4 up to {MAX_SIDE:,}, not {slice_rows!r}")

@@ -1,0 +1,16 @@
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from vqframe.samples import Pixels
+from vqframe.yuv import YuvFormat
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Frames that are read as they are taken, and what is known of them beforehand."""
+
+    frames: Iterator[Pixels]
+    count: int | None = None
+    rate: Fraction | None = None
+    yuv: YuvFormat | None = None

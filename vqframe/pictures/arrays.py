@@ -1,0 +1,60 @@
+"""NumPy arrays as pictures."""
+
+import io
+import math
+from tokenize import TokenError
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from vqframe.errors import VqframeError
+from vqframe.limits import check_size
+from vqframe.samples import Pixels, peak
+
+NPY_MAGIC = b"\x93NUMPY"
+
+
+def read_npy(file: BinaryIO) -> NDArray[Any]:
+    """The shape is checked before any sample is read, and nothing is unpickled."""
+    try:
+        read_header = (
+            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        )
+        shape, fortran_order, dtype = read_header(file)
+    except (ValueError, TypeError, SyntaxError, TokenError) as error:
+        raise VqframeError("not a .npy array, or damaged") from error
+    if len(shape) != 2 and not (len(shape) == 3 and 1 <= shape[2] <= 4):
+        raise VqframeError(f"the shape must be (height, width) or (height, width, 1 to 4), not {shape}")
+    if dtype.kind not in "buif":
+        raise VqframeError(f"the dtype must be an integer or floating-point type, not {dtype}")
+    check_size(shape[1], shape[0])
+    return read_samples(file, dtype, math.prod(shape)).reshape(shape, order="F" if fortran_order else "C")
+
+
+def read_samples(file: BinaryIO, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
+    start = file.tell()
+    if file.seek(0, io.SEEK_END) - start < count * dtype.itemsize:
+        raise VqframeError("the file is cut short")
+    file.seek(start)
+    return np.frombuffer(file.read(count * dtype.itemsize), dtype).astype(dtype.newbyteorder("="))
+
+
+def interpret(array: NDArray[Any], depth: int) -> tuple[Pixels, int]:
+    """An array as whole samples, and the value that stands for white."""
+    if array.dtype.kind == "b":
+        return array.astype(np.uint8), 1
+    if array.dtype == np.uint8:
+        return array, 255
+    low, high = array.min(), array.max()
+    if array.dtype == np.uint16:
+        # What a 10-bit model decodes to is its own input again.
+        return array, peak(depth) if depth > 8 and high <= peak(depth) else peak(16)
+    if array.dtype.kind == "f":
+        if not 0 <= low <= high <= 1:
+            raise VqframeError(f"{array.dtype} samples must lie in 0..1, not {low}..{high}")
+        return np.rint(array.astype(np.float32) * peak(16)).astype(np.uint16), peak(16)
+    if low < 0 or int(high) > peak(depth):
+        raise VqframeError(f"{array.dtype} samples must lie in 0..{peak(depth)}, not {low}..{high}")
+    return array.astype(np.uint16), peak(depth)

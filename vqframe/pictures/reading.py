@@ -1,0 +1,150 @@
+"""Reads a picture at its full precision, then fits it to a model."""
+
+import io
+import struct
+import warnings
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError
+
+from vqframe.errors import VqframeError, about, warn
+from vqframe.files import AnyPath
+from vqframe.limits import MAX_PIXELS, check_size
+from vqframe.pictures.arrays import NPY_MAGIC, interpret, read_npy, read_samples
+from vqframe.samples import Pixels, fit, peak, precision_loss
+
+# Named, because Pillow would hand some other formats to outside programs. The first five load fastest.
+_FORMATS = ("PNG", "JPEG", "BMP", "PPM", "GIF", "TIFF", "WEBP", "AVIF", "JPEG2000", "TGA")
+_DAMAGE = (OSError, SyntaxError, ValueError, EOFError, IndexError, KeyError, TypeError, struct.error)
+_TRANSPARENCY = "transparency is dropped"
+
+
+def read_picture(path: AnyPath, components: int = 3, depth: int = 8) -> Pixels:
+    """The picture as a (height, width, `components`) array of `depth`-bit samples, the right way up."""
+    with Path(path).open("rb") as file:
+        return read_picture_file(file, str(path), components, depth)
+
+
+def read_picture_file(file: BinaryIO, name: str, components: int, depth: int) -> Pixels:
+    file = file if file.seekable() else io.BytesIO(file.read())
+    is_array = file.read(len(NPY_MAGIC)) == NPY_MAGIC
+    file.seek(0)
+    losses: list[str] = []
+    with about(name):
+        samples, white = interpret(read_npy(file), depth) if is_array else _decode(file, depth, losses)
+        samples = samples.reshape(*samples.shape[:2], -1)
+        if samples.shape[2] == 4 or (samples.shape[2] == 2 and not is_array):
+            losses += [_TRANSPARENCY] * bool(samples[..., -1].min() < white)
+            samples = samples[..., :-1]
+        pixels, dropped = fit(samples, white, components, depth)
+    for loss in dict.fromkeys(losses + dropped):
+        warn(f"{name}: {loss}")
+    return pixels
+
+
+def _decode(file: BinaryIO, depth: int, losses: list[str]) -> tuple[Pixels, int]:
+    """Grey or RGB samples, perhaps with alpha, and the value that stands for white."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+            image = Image.open(file, formats=_FORMATS)
+            check_size(*image.size)
+            if getattr(image, "is_animated", False) and image.format != "MPO":
+                losses.append("only the first of its pictures is used")
+            if "transparency" in image.info and image.mode != "P":
+                losses.append(_TRANSPARENCY)
+            return _samples(image, file, depth, losses)
+    except VqframeError:
+        raise
+    except Image.DecompressionBombError:
+        raise VqframeError(f"the picture is over the limit of {MAX_PIXELS:,} pixels") from None
+    except UnidentifiedImageError:
+        raise VqframeError(
+            "not a picture that vqframe reads (PNG, JPEG, TIFF, BMP, WebP, PPM, .npy)"
+        ) from None
+    except _DAMAGE as error:
+        raise VqframeError(f"the picture is damaged or cut short ({error})") from error
+
+
+def _samples(image: ImageFile.ImageFile, file: BinaryIO, depth: int, losses: list[str]) -> tuple[Pixels, int]:
+    tile = image.tile[0] if image.tile else None
+    if tile and tile.codec_name == "ppm" and isinstance(tile.args, tuple):
+        return _netpbm(image, file, tile.offset, int(tile.args[-1]))
+    bits = int(
+        np.max(getattr(image, "tag_v2", {}).get(ExifTags.Base.BitsPerSample, 16 * (";16" in _layout(image))))
+    )
+    if image.mode.startswith("I;16"):
+        return _upright(image).astype(np.uint16), peak(bits or 16)
+    if image.mode == "I" and image.format == "PPM":
+        return _upright(image).astype(np.uint16), peak(16)
+    if image.mode in ("I", "F"):
+        return interpret(_upright(image), depth)
+    if bits == 16 and image.format in ("PNG", "TIFF"):
+        if image.mode in ("RGB", "RGBA") and not _layout(image).startswith("RGBa"):
+            return _sixteen_bit_colour(image, file), peak(16)
+        losses.append(precision_loss(16, 8))
+    if image.mode == "CMYK" and image.info.get("icc_profile"):
+        return _upright(_cmyk_to_srgb(image)), 255
+    if image.mode in ("L", "LA", "RGB", "RGBA"):
+        return _upright(image), 255
+    ImageOps.exif_transpose(image, in_place=True)
+    return np.array(image.convert("RGBA" if image.has_transparency_data else "RGB")), 255
+
+
+def _upright(image: Image.Image) -> Pixels:
+    ImageOps.exif_transpose(image, in_place=True)
+    return np.array(image)
+
+
+def _layout(image: ImageFile.ImageFile) -> str:
+    """Pillow's name for how the file stores a pixel, such as `RGB;16B`."""
+    arguments = image.tile[0].args if image.tile else None
+    return str(arguments[0] if isinstance(arguments, tuple) and arguments else arguments)
+
+
+def _sixteen_bit_colour(image: ImageFile.ImageFile, file: BinaryIO) -> Pixels:
+    """Pillow keeps only each sample's high byte. Decoding again in the other byte order gives the low one."""
+    if getattr(image, "tag_v2", {}).get(ExifTags.Base.PlanarConfiguration) == 2:
+        raise VqframeError(
+            "16-bit TIFF with separate planes is not supported; save it interleaved, or as PNG"
+        )
+    layout = _layout(image)
+    if layout == "LA;16B":
+        return _decode_as(file, "RGBA").view(">u2").astype(np.uint16)
+    order = {"N": "L" if np.little_endian else "B"}.get(layout[-1], layout[-1])
+    high = _upright(image).astype(np.uint16)
+    return high << 8 | _decode_as(file, layout[:-1] + ("B" if order == "L" else "L"))
+
+
+def _decode_as(file: BinaryIO, layout: str) -> Pixels:
+    image = Image.open(file, formats=_FORMATS)
+    image.tile = [
+        tile._replace(args=(layout, *tile.args[1:]) if isinstance(tile.args, tuple) else layout)
+        for tile in image.tile
+    ]
+    return _upright(image)
+
+
+def _netpbm(image: Image.Image, file: BinaryIO, offset: int, white: int) -> tuple[Pixels, int]:
+    """Pillow would round a 10-bit or 16-bit PPM to 8 bits, one sample at a time."""
+    file.seek(offset)
+    shape = (image.height, image.width, len(image.getbands()))
+    samples = read_samples(file, np.dtype(">u2" if white > 255 else "u1"), int(np.prod(shape)))
+    if samples.max() > white:
+        raise VqframeError(f"a sample exceeds the file's stated maximum of {white}")
+    return samples.reshape(shape), white
+
+
+def _cmyk_to_srgb(image: Image.Image) -> Image.Image:
+    from PIL import ImageCms
+
+    ImageOps.exif_transpose(image, in_place=True)
+    try:
+        profile = ImageCms.getOpenProfile(io.BytesIO(image.info["icc_profile"]))
+        converted = ImageCms.profileToProfile(
+            image, profile, ImageCms.createProfile("sRGB"), outputMode="RGB"
+        )
+    except ImageCms.PyCMSError:
+        converted = None
+    return converted or image.convert("RGB")

@@ -1,0 +1,84 @@
+"""Writes a picture, without loss wherever its format allows."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from vqframe.errors import VqframeError, warn
+from vqframe.files import AnyPath, write_bytes
+from vqframe.samples import Pixels, as_rgb, peak, precision_loss, rescale, sample_type
+
+_JPEG = {"format": "JPEG", "quality": 95, "subsampling": 0}
+_PILLOW: dict[str, dict[str, Any]] = {
+    ".png": {"format": "PNG", "compress_level": 1},  # the default level takes longer than decoding does
+    ".tif": {"format": "TIFF"},
+    ".tiff": {"format": "TIFF"},
+    ".bmp": {"format": "BMP"},
+    ".webp": {"format": "WEBP", "lossless": True, "method": 1},
+    ".jpg": _JPEG,
+    ".jpeg": _JPEG,
+}
+_NETPBM = (".ppm", ".pgm", ".pnm")
+WRITABLE_SUFFIXES = (*_PILLOW, *_NETPBM, ".npy")
+
+
+def write_picture(path: AnyPath, pixels: Pixels, depth: int = 8) -> None:
+    """Writes a (height, width, components) array in the format that the extension names."""
+    write_bytes(path, picture_bytes(pixels, Path(path).suffix.lower(), depth))
+
+
+def picture_bytes(pixels: Pixels, suffix: str, depth: int = 8) -> bytes:
+    if suffix not in WRITABLE_SUFFIXES:
+        raise VqframeError(f"cannot write a {suffix!r} picture; use one of {' '.join(WRITABLE_SUFFIXES)}")
+    pixels = _checked(pixels, depth)
+    file = io.BytesIO()
+    if suffix == ".npy":
+        np.save(file, pixels)
+        return file.getvalue()
+    if pixels.shape[2] == 2 or suffix == ".ppm":
+        pixels = as_rgb(pixels)
+    if suffix in _NETPBM:
+        return _netpbm(pixels, depth)
+    options = _PILLOW[suffix]
+    if depth > 8 and options["format"] in ("PNG", "TIFF"):
+        return _sixteen_bit(rescale(pixels, peak(depth), 16), options["format"].lower())
+    if depth > 8:
+        warn(f"{options['format']}: {precision_loss(depth, 8)}")
+    if options is _JPEG:
+        warn("JPEG adds a loss of its own; write .png for the exact pixels")
+    narrow = rescale(pixels, peak(depth), 8)
+    try:
+        Image.fromarray(narrow[..., 0] if narrow.shape[2] == 1 else narrow).save(file, **options)
+    except ValueError as error:
+        raise VqframeError(f"{options['format']} cannot hold this picture ({error})") from error
+    return file.getvalue()
+
+
+def _checked(pixels: Pixels, depth: int) -> Pixels:
+    planes = pixels[..., None] if pixels.ndim == 2 else pixels
+    if planes.ndim != 3 or not 1 <= planes.shape[2] <= 3 or planes.size == 0:
+        raise VqframeError(f"pixels must have shape (height, width, 1 to 3), not {pixels.shape}")
+    if planes.dtype.kind not in "ui" or planes.min() < 0 or int(planes.max()) > peak(depth):
+        raise VqframeError(f"pixels must be integers in 0..{peak(depth)}, as the depth is {depth} bits")
+    return planes.astype(sample_type(depth), copy=False)
+
+
+def _netpbm(pixels: Pixels, depth: int) -> bytes:
+    height, width, components = pixels.shape
+    header = f"{'P5' if components == 1 else 'P6'}\n{width} {height}\n{peak(depth)}\n"
+    return header.encode() + pixels.astype(pixels.dtype.newbyteorder(">"), copy=False).tobytes()
+
+
+def _sixteen_bit(samples: Pixels, format: str) -> bytes:
+    """Through FFmpeg, as Pillow cannot write 16-bit colour."""
+    import av
+
+    encoder: Any = av.CodecContext.create(format, "w")
+    encoder.height, encoder.width, components = samples.shape
+    encoder.pix_fmt = ("gray16" if components == 1 else "rgb48") + ("be" if format == "png" else "le")
+    array: Any = np.ascontiguousarray(samples[..., 0] if components == 1 else samples)
+    packets = encoder.encode(av.VideoFrame.from_ndarray(array, encoder.pix_fmt)) + encoder.encode(None)
+    return b"".join(map(bytes, packets))
