@@ -1,15 +1,180 @@
 """The public codec: pixels to tokens and streams, and back."""
 
+import io
+import itertools
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from functools import cached_property
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
 from vqframe import shipped
+from vqframe.errors import StreamError, VqframeError
+from vqframe.export import native, vqm
 from vqframe.export.graph import Model
 from vqframe.files import AnyPath
+from vqframe.limits import check_size, check_slice_rows
+from vqframe.parallel import ordered_map, thread_count
+from vqframe.samples import Pixels, sample_type
+from vqframe.stream import DIGEST_BYTES, Header, StreamReader, write_stream
+from vqframe.stream.reader import ALL
+from vqframe.tokens import Tokens, pack, unpack
+from vqframe.yuv import YuvFormat
+
+
+class Frame(NamedTuple):
+    number: int
+    pixels: Pixels
 
 
 class Codec:
+    """Pixels are (height, width, components) arrays: uint8, or uint16 for a 10-bit model.
+
+    `slice_rows` is a multiple of 4, or 0 for one slice a frame. An `effort` of 1 matches the RTL.
+    `threads` never changes the result; 0 is one a core.
+    """
+
     def __init__(self, model: Model) -> None:
         self.model = model
+
+    def __repr__(self) -> str:
+        return f"<Codec {self.digest.hex()}: {self.model.components} components of {self.model.depth} bits>"
+
+    @cached_property
+    def digest(self) -> bytes:
+        """What a stream records of its model."""
+        return vqm.digest(self.model)[:DIGEST_BYTES]
+
+    @property
+    def max_effort(self) -> int:
+        return native.MAX_EFFORT if any(stage.cost for stage in self.model.encoder.stages) else 1
+
+    def tokenize(self, pixels: Pixels, *, slice_rows: int = 0, effort: int = 1, threads: int = 1) -> Tokens:
+        """One token, 0 to 63, for each pixel: a (height, width) array."""
+        check_slice_rows(slice_rows)
+        plane, workers = self._pixel_plane(pixels), thread_count(threads)
+        tokens = native.run(self.model.encoder, plane, slice_rows, threads=workers, effort=effort)
+        return tokens[..., 0].astype(np.uint8, copy=False)
+
+    def detokenize(self, tokens: Tokens, *, slice_rows: int = 0, threads: int = 1) -> Pixels:
+        """The pixels that any (height, width) array of tokens stands for."""
+        check_slice_rows(slice_rows)
+        plane = _plane(tokens, "tokens", np.uint8, 1)
+        pixels = native.run(self.model.decoder, plane, slice_rows, threads=thread_count(threads))
+        return pixels.astype(sample_type(self.model.depth), copy=False)
+
+    def encode(self, pixels: Pixels, *, slice_rows: int = 0, effort: int = 1, threads: int = 1) -> bytes:
+        """The bytes of a .vqf file that holds one picture."""
+        file = io.BytesIO()
+        self.encode_frames([pixels], file, count=1, slice_rows=slice_rows, effort=effort, threads=threads)
+        return file.getvalue()
+
+    def decode(self, data: bytes, *, frame: int | None = None, rows: slice = ALL, threads: int = 1) -> Pixels:
+        """The picture in the bytes of a .vqf file. If that holds several, choose a `frame`."""
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise VqframeError(f"data must be the bytes of a .vqf file, not {type(data).__name__}")
+        stream = StreamReader(io.BytesIO(data))
+        if frame is None and stream.frames != 1:
+            raise VqframeError(
+                f"the stream holds {stream.frames:,} frames: pass frame=N, or use decode_frames"
+            )
+        chosen = slice(frame or 0, (frame or 0) + 1)
+        return next(self.decode_frames(stream, frames=chosen, rows=rows, threads=threads)).pixels
+
+    def encode_frames(
+        self,
+        frames: Iterable[Pixels],
+        file: BinaryIO,
+        *,
+        count: int | None = None,
+        rate: Fraction | int | None = None,
+        yuv: YuvFormat | None = None,
+        slice_rows: int = 0,
+        effort: int = 1,
+        threads: int = 1,
+    ) -> Header:
+        """Writes frames of one size to `file` as they come, and returns the stream's header.
+
+        `count` lets a reader of a pipe know the length at once. `rate` and `yuv` are only recorded.
+        """
+        across, within = _share(threads, count)
+        planes = map(self._pixel_plane, frames)
+        if (first := next(planes, None)) is None:
+            raise VqframeError("there are no frames to encode")
+        height, width, components = first.shape
+        ratio = None if rate is None else Fraction(rate)
+        ratio = ratio.limit_denominator(100_000) if ratio and isinstance(rate, float) else ratio
+        header = Header(
+            width, height, components, self.model.depth, self.digest, slice_rows, count, ratio, yuv
+        )
+
+        def same_size(number: int, plane: Pixels) -> Pixels:
+            if plane.shape[:2] != (height, width):
+                found = f"{plane.shape[1]}x{plane.shape[0]}"
+                raise VqframeError(f"frame {number} is {found}, but the stream's frames are {width}x{height}")
+            # Another thread reads it later, when the caller may be refilling the same array.
+            return plane.copy() if across > 1 else plane
+
+        def payload(plane: Pixels) -> bytes:
+            return pack(self.tokenize(plane, slice_rows=slice_rows, effort=effort, threads=within))
+
+        checked = itertools.starmap(same_size, enumerate(itertools.chain([first], planes)))
+        return write_stream(file, header, ordered_map(payload, checked, across))
+
+    def decode_frames(
+        self, stream: BinaryIO | StreamReader, *, frames: slice = ALL, rows: slice = ALL, threads: int = 1
+    ) -> Iterator[Frame]:
+        """Decodes the chosen rows of the chosen frames, and reads little else of a file that seeks.
+
+        To salvage a damaged stream, pass `StreamReader(file, salvage=True)`.
+        """
+        reader = stream if isinstance(stream, StreamReader) else StreamReader(stream)
+        header = reader.header
+        self._check_made_here(header)
+        across, within = _share(threads, len(reader.select_frames(frames)))
+        wanted, slices = reader.select_rows(rows), reader.whole_slices(rows)
+
+        def decoded(record: tuple[int, bytes]) -> Frame:
+            number, payload = record
+            tokens = unpack(payload, len(slices) * header.width).reshape(len(slices), header.width)
+            pixels = self.detokenize(tokens, slice_rows=header.slice_rows, threads=within)
+            return Frame(number, pixels[wanted.start - slices.start : wanted.stop - slices.start])
+
+        return ordered_map(decoded, reader.payloads(frames, rows), across)
+
+    def _pixel_plane(self, pixels: Pixels) -> Pixels:
+        return _plane(pixels, "pixels", sample_type(self.model.depth), self.model.components)
+
+    def _check_made_here(self, header: Header) -> None:
+        if header.model_digest != self.digest:
+            known = shipped.find(header.model_digest)
+            needed = f"the shipped model '{known[0]}'" if known else f"model {header.model_digest.hex()}"
+            raise StreamError(f"wrong model: the stream was made with {needed}, not with {self.digest.hex()}")
+        if (header.components, header.depth) != (self.model.components, self.model.depth):
+            raise StreamError("the stream's header disagrees with its model about components or bit depth")
 
 
 def load(model: AnyPath = "default") -> Codec:
     """The codec for a `.vqm` file or a shipped name (`default`, `paper`)."""
     return Codec(shipped.read_model(model))
+
+
+def _share(threads: int, frames: int | None) -> tuple[int, int]:
+    """Threads across frames, and threads across each frame's slices."""
+    total = thread_count(threads)
+    across = min(total, frames or total)
+    return across, total // across
+
+
+def _plane(array: Pixels, name: str, dtype: type[np.integer], channels: int) -> Pixels:
+    if not isinstance(array, np.ndarray):
+        raise VqframeError(f"{name} must be a NumPy array, not {type(array).__name__}")
+    if array.dtype.type is not dtype:
+        raise VqframeError(f"{name} must have dtype {dtype.__name__}, not {array.dtype}")
+    plane = array[..., None] if array.ndim == 2 else array
+    if plane.shape[2:] != (channels,):
+        shape = "(height, width)" if channels == 1 else f"(height, width, {channels})"
+        raise VqframeError(f"{name} must have shape {shape}, not {array.shape}")
+    check_size(plane.shape[1], plane.shape[0])
+    return np.asarray(plane, dtype)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from vqframe.errors import ModelError
+from vqframe.errors import ModelError, StreamError, about
 from vqframe.export import vqm
 from vqframe.export.graph import Model
 from vqframe.files import AnyPath
@@ -26,9 +26,21 @@ def model_path(name_or_path: AnyPath) -> Path:
 
 def read_model(name_or_path: AnyPath) -> Model:
     path = model_path(name_or_path)
-    try:
+    with about(path):
         if path.stat().st_size > vqm.MAX_FILE_BYTES:
             raise ModelError(f"a model file may hold at most {vqm.MAX_FILE_BYTES >> 20} MiB")
         return vqm.loads(path.read_bytes())
-    except ModelError as error:
-        raise ModelError(f"{path}: {error}") from error
+
+
+def find(digest: bytes) -> tuple[str, Model] | None:
+    """The shipped model whose digest begins with `digest`, and its name."""
+    models = ((name, read_model(name)) for name in names())
+    return next(((name, model) for name, model in models if vqm.digest(model).startswith(digest)), None)
+
+
+def model_of(stream_digest: bytes) -> Model:
+    if known := find(stream_digest):
+        return known[1]
+    raise StreamError(
+        f"it was made with model {stream_digest.hex()}, which is not shipped: pass its file as --model"
+    )

@@ -83,7 +83,7 @@ def _root(
 
 
 def _epilog(examples: Sequence[str]) -> str:
-    return "\n\n".join(["Examples:", *examples])
+    return "\n  ".join(["Examples:", *examples])
 
 
 def _explain(error: Exception) -> str:

@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
+from vqframe.errors import VqframeError
+from vqframe.files import is_standard_output
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -29,9 +32,25 @@ def show(result: Mapping[str, object], as_json: bool, text: str | None = None) -
     elif text is not None:
         print(printable(text))
     else:
-        width = max(map(len, result), default=0)
-        for key, value in result.items():
-            print(printable(f"{key.replace('_', ' '):{width}}  {_readable(value)}"))
+        lines = list(_flatten(result))
+        width = max((len(key) for key, _ in lines), default=0)
+        for key, value in lines:
+            print(printable(f"{key:{width}}  {_readable(value)}"))
+
+
+def report(result: Mapping[str, object], as_json: bool, target: str, remark: str) -> None:
+    """Says what frames were written to `target`; on standard error if they went to standard output."""
+    frames = f"{result['frames']:,} frame{'' if result['frames'] == 1 else 's'}"
+    text = f"{frames} of {result['width']}x{result['height']}" + (f", {remark}" if remark else "")
+    if is_standard_output(target):
+        say(text)
+    else:
+        show(result, as_json, f"{target}: {text}")
+
+
+def check_json_has_stdout(as_json: bool, target: str) -> None:
+    if as_json and is_standard_output(target):
+        raise VqframeError("--json needs standard output for itself, so name an output file")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -113,6 +132,12 @@ def _console() -> "Console":
     from rich.console import Console
 
     return Console(stderr=True)
+
+
+def _flatten(result: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in result.items():
+        name = prefix + key.replace("_", " ")
+        yield from _flatten(value, f"{name} ") if isinstance(value, Mapping) else [(name, value)]
 
 
 def _readable(value: object) -> str:

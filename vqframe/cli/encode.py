@@ -1,0 +1,68 @@
+"""`vqframe encode`."""
+
+import itertools
+from typing import Annotated
+
+import typer
+
+from vqframe.cli import options
+from vqframe.cli.output import check_json_has_stdout, report, track
+
+EXAMPLES = [
+    "vqframe encode photo.png photo.vqf",
+    "vqframe encode frames/ clip.vqf --rate 60 --slice-rows 64",
+    "vqframe encode Kimono_1920x1080_24.yuv kimono.vqf",
+    "ffmpeg -i clip.mp4 -f yuv4mpegpipe - | vqframe encode - clip.vqf",
+]
+
+
+def command(
+    source: Annotated[
+        str, typer.Argument(metavar="IN", help="A picture, a folder, a video, or - for a pipe.")
+    ],
+    target: Annotated[str, typer.Argument(metavar="OUT.vqf", help="The stream to write, or - for a pipe.")],
+    model: options.ModelOption = "default",
+    effort: options.EffortOption = 1,
+    slice_rows: options.SliceRowsOption = 0,
+    threads: options.ThreadsOption = 0,
+    limit: options.LimitOption = None,
+    as_json: options.JsonOption = False,
+    size: options.SizeOption = None,
+    rate: options.RateOption = None,
+    chroma: options.ChromaOption = None,
+    depth: options.DepthOption = None,
+    matrix: options.MatrixOption = None,
+    range: options.RangeOption = None,
+) -> None:
+    """Encode a picture, a folder of pictures or a video at 6 bits a pixel."""
+    from pathlib import Path
+
+    from vqframe import shipped
+    from vqframe.clips import CLIP_SUFFIXES, open_clip
+    from vqframe.codec import load
+    from vqframe.describe import describe_stream
+    from vqframe.errors import VqframeError
+    from vqframe.files import open_output, refuse_overwrite
+
+    check_json_has_stdout(as_json, target)
+    refuse_overwrite(target, [source, shipped.model_path(model)])
+    if Path(target).suffix.lower() in CLIP_SUFFIXES | {".vqm"}:
+        raise VqframeError(f"the output is a .vqf stream, so it should not be called {target}")
+    codec = load(model)
+    stated = options.video_options(size, rate, chroma, depth, matrix, range)
+    clip = open_clip(source, codec.model.components, codec.model.depth, stated)
+    count = clip.count and min(clip.count, limit or clip.count)
+    with open_output(target) as file:
+        header = codec.encode_frames(
+            track(itertools.islice(clip.frames, limit), "encoding", count),
+            file,
+            count=count,
+            rate=clip.rate,
+            yuv=clip.yuv,
+            slice_rows=slice_rows,
+            effort=effort,
+            threads=threads,
+        )
+    result = describe_stream(header, header.frames or 0) | {"model": model, "effort": effort}
+    summary = f"{result['bytes']:,} bytes" + (f", from {header.yuv}" if header.yuv else "")
+    report(result, as_json, target, summary)

@@ -1,0 +1,74 @@
+"""What `vqframe info` says of a stream or a model."""
+
+import io
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from vqframe import shipped, stream
+from vqframe.errors import VqframeError, about
+from vqframe.export import ops, vqm
+from vqframe.export.graph import Model, Program
+from vqframe.files import STANDARD, input_name, open_input
+from vqframe.stream import Header, StreamReader
+
+
+def describe_file(source: str, verify: bool = True) -> dict[str, object]:
+    if source in shipped.names():
+        return describe_model(shipped.read_model(source))
+    suffix = Path(source).suffix.lower()
+    with open_input(source) as file:
+        start = cast(io.BufferedReader, file).peek()
+        is_safetensors = start[8:9] == b"{"
+        if start.startswith(stream.MAGIC) or source == STANDARD or (suffix == ".vqf" and not is_safetensors):
+            with about(input_name(source)):
+                return _read_stream(file, verify)
+    if is_safetensors or suffix == ".vqm":
+        return describe_model(shipped.read_model(source))
+    raise VqframeError(f"{source} is neither a .vqf stream nor a .vqm model")
+
+
+def describe_stream(header: Header, frames: int) -> dict[str, object]:
+    pixels, size = header.width * header.height, header.stream_bytes(frames)
+    return {
+        "format": "vqf",
+        "version": stream.VERSION,
+        "width": header.width,
+        "height": header.height,
+        "frames": frames,
+        "frame_rate": str(header.rate) if header.rate else None,
+        "components": header.components,
+        "depth": header.depth,
+        "slice_rows": header.slice_rows,
+        "source_format": str(header.yuv) if header.yuv else None,
+        "payload_bytes": header.payload_bytes,
+        "bytes": size,
+        "bpp": 8 * header.payload_bytes / pixels,
+        "file_bpp": 8 * size / (pixels * frames),
+        "model_digest": header.model_digest.hex(),
+    }
+
+
+def describe_model(model: Model) -> dict[str, object]:
+    return {
+        "format": "vqm",
+        "version": vqm.VERSION,
+        "model_digest": vqm.digest(model)[: stream.DIGEST_BYTES].hex(),
+        "components": model.components,
+        "depth": model.depth,
+        "encoder": _describe_program(model.encoder),
+        "decoder": _describe_program(model.decoder),
+        "notes": dict(model.notes),
+    }
+
+
+def _read_stream(file: BinaryIO, verify: bool) -> dict[str, object]:
+    reader = StreamReader(file)
+    frames = sum(1 for _ in reader.payloads()) if verify or reader.frames is None else reader.frames
+    known = shipped.find(reader.header.model_digest)
+    return describe_stream(reader.header, frames) | {"model": known[0] if known else None}
+
+
+def _describe_program(program: Program) -> dict[str, int]:
+    steps = [value.op for stage in program.stages for value in stage.values]
+    weights = sum(int((op.weights != 0).sum()) for op in steps if isinstance(op, ops.MatMul))
+    return {"stages": len(program.stages), "operations": len(steps), "nonzero_weights": weights}
