@@ -1,0 +1,1 @@
+"""Measures our models beside other codecs."""
