@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -19,8 +20,11 @@ Operand = Any  # llvmlite's values carry no type annotations
 
 
 def vector(numbers: int | Sequence[int], element: Operand = I32) -> Operand:
-    lanes = [numbers] * LANES if isinstance(numbers, int) else numbers
-    return ir.Constant(ir.VectorType(element, len(lanes)), [ir.Constant(element, int(x)) for x in lanes])
+    if isinstance(numbers, int):
+        splat = ir.FormattedConstant(element, f"splat ({element} {numbers})")  # far less text than 16 copies
+        splat.type = ir.VectorType(element, LANES)
+        return splat
+    return ir.Constant(ir.VectorType(element, len(numbers)), [ir.Constant(element, int(x)) for x in numbers])
 
 
 class Emitter:
@@ -50,10 +54,8 @@ class Emitter:
 
     def linear(self, *terms: tuple[Operand, Operand], offset: int = 0) -> Operand:
         """The sum of `offset` and the products of the pairs."""
-        total = I64(offset)
-        for count, stride in terms:
-            total = self.ir.add(self.ir.mul(_index(count), _index(stride)), total)
-        return total
+        parts = [self.ir.mul(_index(count), _index(stride)) for count, stride in terms]
+        return reduce(self.ir.add, [*parts, I64(offset)] if offset or not parts else parts)
 
     def at(self, base: Operand, *terms: tuple[Operand, Operand], offset: int = 0) -> Operand:
         return self.ir.gep(base, [self.linear(*terms, offset=offset)], source_etype=BYTE)
@@ -87,7 +89,7 @@ class Emitter:
     def splat(self, scalar: Operand) -> Operand:
         kind = ir.VectorType(scalar.type, LANES)
         first = self.ir.insert_element(ir.Constant(kind, ir.Undefined), scalar, I32(0))
-        return self.ir.shuffle_vector(first, first, vector(0))
+        return self.ir.shuffle_vector(first, first, vector([0] * LANES))
 
     def minimum(self, a: Operand, b: Operand) -> Operand:
         return self.call(f"llvm.smin.v{LANES}i32", VECTOR, a, b)

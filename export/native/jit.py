@@ -59,8 +59,7 @@ def _compile(text: str, machine: Any) -> bytes:
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
-    builder.getModulePassManager().run(module, builder)
+    # The code is vectorised already, so LLVM's middle end would only add compile time.
     return bytes(machine.emit_object(module))
 
 

@@ -27,6 +27,8 @@ class Row:
         self._workspace, self.y, self.height, self.width = emit.function.args[:4]
         self.groups = emit.ir.udiv(emit.ir.add(self.width, I64(GROUP - 1)), I64(GROUP))
         self.spare = emit.at(self._workspace, (self.groups, rings[-1].end))
+        self._rows: dict[tuple[int, int], Operand] = {}
+        self._columns: dict[tuple[int, int, Place, Operand], Operand] = {}
 
     def read(self, source: ops.Source, channel: int, place: Place) -> Operand:
         build = self.emit.ir
@@ -116,10 +118,20 @@ class Row:
 
     def _address(self, plane: int, place: Place, channel: int, dy: int = 0, dx: int = 0) -> Operand:
         ring, emit = self.rings[plane], self.emit
-        slot = emit.ir.urem(emit.ir.add(self.y, I64(dy)), I64(ring.rows))
-        slot = emit.ir.select(self._has_row(dy), slot, I64(ring.rows))
-        row = emit.at(
-            self._workspace, (self.groups, emit.linear((slot, ring.block_bytes), offset=ring.start))
+        key = (plane, dy, place, emit.ir.block)
+        if key not in self._columns:
+            column = (place.group, ring.block_bytes), (place.column, ring.column_bytes)
+            self._columns[key] = emit.at(self._row_start(plane, dy), *column)
+        return emit.at(
+            self._columns[key], offset=(ring.apron + dx) * ring.column_bytes + channel * ring.channel_bytes
         )
-        column = emit.at(row, (place.group, ring.block_bytes), (place.column, ring.column_bytes))
-        return emit.at(column, offset=(ring.apron + dx) * ring.column_bytes + channel * ring.channel_bytes)
+
+    def _row_start(self, plane: int, dy: int) -> Operand:
+        ring, emit = self.rings[plane], self.emit
+        if (plane, dy) not in self._rows:
+            with emit.ir.goto_entry_block():
+                slot = emit.ir.urem(emit.ir.add(self.y, I64(dy)), I64(ring.rows))
+                slot = emit.ir.select(self._has_row(dy), slot, I64(ring.rows))
+                start = emit.linear((slot, ring.block_bytes), offset=ring.start)
+                self._rows[plane, dy] = emit.at(self._workspace, (self.groups, start))
+        return self._rows[plane, dy]

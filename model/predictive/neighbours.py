@@ -93,7 +93,7 @@ class Window:
 
 @dataclass(frozen=True)
 class View:
-    """A network's input, and the terms that its taps multiply: each a value with a channel for every component."""
+    """A network's input, and the terms that its taps multiply. A term has a channel for each component."""
 
     features: Value
     terms: list[Value]

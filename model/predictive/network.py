@@ -32,7 +32,11 @@ class ResidualNetwork(nn.Module):
         self.rounding = False
         with torch.no_grad():
             self.head.weight *= 0.1
-            self.head.bias.copy_(torch.tensor(start) * _UNIT / (1 << WEIGHT_BITS))
+            self.head.bias.zero_()
+            self.shift_output(slice(None), torch.tensor(start))
+
+    def shift_output(self, outputs: int | slice, amount: Tensor) -> None:
+        self.head.bias[outputs] += amount * _UNIT / (1 << WEIGHT_BITS)
 
     @property
     def layers(self) -> list[nn.Linear]:

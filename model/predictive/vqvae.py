@@ -1,4 +1,4 @@
-"""The predictive VQ-VAE in PyTorch: one pixel's prediction, quantisation and correction, given its neighbours."""
+"""The predictive VQ-VAE in PyTorch: one pixel's prediction, token and correction, given its neighbours."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,8 @@ SLOPE_LIMIT = 2
 
 _TAP_LIMIT = 1 << TAP_BITS - 1 + TAP_DROPPED_BITS
 _START_TAPS = (0.6, 0.3, 0.1)
-_START_LEVEL = 12
+_START_LEVEL = 10
+_TYPICAL_ENTRY = (16, 9)  # the median size of an entry's luma, and of its chroma
 
 
 class Contexts(NamedTuple):
@@ -65,8 +66,9 @@ class PredictiveVQVAE(nn.Module):
             settings.synthesis_blocks,
             [0] * sum(SYNTHESIS_TAPS[:groups]),
         )
+        spread = torch.tensor([20, 7, 7][: settings.components])
         self.slope_shape = nn.Parameter(torch.tensor([-0.3, 3.0]))
-        self.register_buffer("pairs", torch.randn(TOKEN_COUNT // 2, settings.components) * 12)
+        self.register_buffer("pairs", torch.randn(TOKEN_COUNT // 2, settings.components) * spread)
 
     @property
     def codebook(self) -> Tensor:
@@ -74,7 +76,19 @@ class PredictiveVQVAE(nn.Module):
         return torch.cat([torch.zeros_like(entries[:1]), entries[1:]])
 
     def gain(self, level: Tensor) -> Tensor:
-        return torch.exp2(level / LEVELS_PER_OCTAVE + self.settings.depth - 11)
+        return torch.exp2(level / LEVELS_PER_OCTAVE + self.settings.depth - 10)
+
+    @torch.no_grad()
+    def rebalance(self) -> None:
+        """Trades codebook size against gain, which changes nothing but how well each fits its integers."""
+        for group, entries in enumerate(
+            self.pairs.split([1, self.settings.components - 1], dim=1)[: self.settings.groups]
+        ):
+            growth = _TYPICAL_ENTRY[group] / entries.norm(dim=1).median().clamp(min=1)
+            entries.mul_(growth).clamp_(-ENTRY_LIMIT, ENTRY_LIMIT)
+            self.context.shift_output(
+                group - self.settings.groups, -growth.log2() * (LEVELS_PER_OCTAVE << LEVEL_BITS)
+            )
 
     def reciprocal(self, energy_log: Tensor) -> Tensor:
         """About 1 / energy, but smaller where there is too little energy to trust a slope."""
@@ -86,7 +100,7 @@ class PredictiveVQVAE(nn.Module):
         groups = self.settings.groups
         output = self.context(contexts.features)
         levels = output[:, -groups:] / (1 << LEVEL_BITS)
-        levels = _clamp_through(round_through(levels) if self.context.rounding else levels, 0, LEVELS - 1)
+        levels = (round_through(levels) if self.context.rounding else levels).clamp(0, LEVELS - 1)
         gains = self.gain(levels)[:, [0, groups - 1, groups - 1][: self.settings.components]]
         residual = contexts.target - _weighted_sum(output, contexts.terms, CONTEXT_TAPS, PREDICTION_BITS)
         slopes = (contexts.tilt * self.reciprocal(contexts.energy_log)).clamp(-SLOPE_LIMIT, SLOPE_LIMIT)
@@ -115,11 +129,6 @@ def distances(residual: Tensor, gains: Tensor, codebook: Tensor) -> Tensor:
 def nearest(distances: Tensor) -> Tensor:
     # NumPy's argmin over short rows is several times faster than PyTorch's on a CPU.
     return torch.from_numpy(distances.numpy().argmin(axis=1)) if distances.is_cpu else distances.argmin(dim=1)
-
-
-def _clamp_through(x: Tensor, low: float, high: float) -> Tensor:
-    """Clamps, but leaks a little gradient, so that a value out of range can come back."""
-    return x.clamp(low, high) + 0.05 * (x - x.detach())
 
 
 def _weighted_sum(output: Tensor, terms: Tensor, counts: tuple[int, ...], bits: int) -> Tensor:
