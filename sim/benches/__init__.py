@@ -1,0 +1,1 @@
+"""cocotb benches. They run inside a simulator; `vqframe.sim.runner` starts them."""

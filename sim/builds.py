@@ -1,0 +1,143 @@
+"""Verilog and simulator executables, built once and kept under a digest of what they are made from.
+
+The compiler is called directly, because Verilator's makefiles refuse any path with a space in it.
+"""
+
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import cocotb_tools.config
+from filelock import FileLock
+
+from vqframe import export, hw
+from vqframe.files import cache_dir
+from vqframe.hw.verilog import to_verilog
+from vqframe.sim import tools
+from vqframe.sim.design import Design
+
+_HARNESS = Path(__file__).with_name("harness")
+_RUNTIME = ("verilated", "verilated_threads", "verilated_vpi", "verilated_dpi")
+_CXX_FLAGS = (
+    "-std=c++20",
+    "-w",
+    "-DVERILATOR=1",
+    "-DVM_VPI=1",
+    "-DVM_TRACE=0",
+    "-DVM_COVERAGE=0",
+    "-DVM_SC=0",
+)
+_VERILATOR_FLAGS = (
+    *("--cc", "--vpi", "--prefix", "Vtop", "--timescale", "1ns/1ps", "-O3"),
+    *("-Wno-fatal", "-Wno-lint", "--output-split", "0", "--output-split-cfuncs", "500"),
+)
+
+
+def verilog(design: Design) -> Path:
+    def make(folder: Path) -> None:
+        (folder / "design.v").write_text(to_verilog(design.component(), design.module))
+
+    return _cached("verilog", [design.identity, _generator_digest()], make) / "design.v"
+
+
+def icarus(design: Design) -> Path:
+    """The folder that holds `sim.vvp`."""
+    source, compiler = verilog(design), tools.iverilog()
+
+    def make(folder: Path) -> None:
+        (folder / "timescale.f").write_text("+timescale+1ns/1ps\n")
+        # In later language versions, Icarus leaves some combinational outputs at X until an input changes.
+        tools.run(
+            [compiler, "-g2005", "-f", "timescale.f", "-s", design.module, "-o", "sim.vvp", source], folder
+        )
+
+    return _cached("icarus", [source.read_text(), tools.run([compiler, "-V"], source.parent)], make)
+
+
+def harness(design: Design) -> Path:
+    """The C++ harness around the design."""
+    flags = [f"-DWITH_MEMORY={int(design.has_memory)}", "-O1"]
+    sources = [path.read_text() for path in sorted(_HARNESS.iterdir())]
+    return _executable(design, _HARNESS / "main.cpp", flags, sources)
+
+
+def cocotb_verilator(design: Design) -> Path:
+    """The folder that holds cocotb's executable, named after the module."""
+    libraries = str(cocotb_tools.config.libs_dir)
+    main = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
+    flags = ["-L", libraries, "-lcocotbvpi_verilator", "-Xlinker", "-rpath", "-Xlinker", libraries]
+    return _executable(design, main, flags, [version("cocotb")]).parent
+
+
+def _executable(design: Design, main: Path, flags: list[str], depends_on: list[str]) -> Path:
+    model, runtime = _verilated(design), _runtime()
+
+    def make(folder: Path) -> None:
+        objects = [model / "model.o", runtime / "runtime.o"]
+        _compile(folder, "-I", model, main, *objects, *flags, "-pthread", "-o", design.module)
+
+    return _cached("executable", [model.name, *flags, *depends_on], make) / design.module
+
+
+def _verilated(design: Design) -> Path:
+    """The design as `model.o` and its headers, for cocotb and the harness alike."""
+    source, root = verilog(design), tools.verilator_root()
+
+    def make(folder: Path) -> None:
+        # Only the ports are public: cocotb's default, every signal, defeats the optimiser.
+        ports = ("clk", "rst", "width", "height", "slice_rows", "irq", "s_axi*", "m_axi*")
+        rules = [f'public_flat_rw -module "{design.module}" -var "{port}"' for port in ports]
+        (folder / "ports.vlt").write_text("\n".join(["`verilator_config", *rules, ""]))
+        shutil.copy(source, folder)
+        options = [*_VERILATOR_FLAGS, "--top-module", design.module, "-Mdir", ".", "ports.vlt", source.name]
+        tools.run([root / "bin" / "verilator_bin", *options], folder, {"VERILATOR_ROOT": str(root)})
+        generated = sorted(folder.glob("Vtop*.cpp"))
+        _compile_together(folder, generated, "model.o", "-O1")
+        for path in (*generated, folder / source.name):
+            path.unlink()
+
+    return _cached("verilated", [source.read_text(), *_VERILATOR_FLAGS, _runtime().name], make)
+
+
+def _runtime() -> Path:
+    sources = [tools.verilator_root() / "include" / f"{name}.cpp" for name in _RUNTIME]
+    compiler = tools.run([*tools.cxx(), "--version"], cache_dir())
+    parts = [version("verilator"), compiler, *_CXX_FLAGS]
+    return _cached("runtime", parts, lambda folder: _compile_together(folder, sources, "runtime.o", "-O1"))
+
+
+def _compile_together(folder: Path, sources: list[Path], target: str, *flags: str) -> None:
+    """As one unit, so that Verilator's headers are parsed once."""
+    (folder / "all.cpp").write_text("".join(f'#include "{path.name}"\n' for path in sources))
+    _compile(folder, *flags, "-c", "all.cpp", "-o", target)
+
+
+def _compile(folder: Path, *arguments: str | Path) -> None:
+    include = tools.verilator_root() / "include"
+    tools.run([*tools.cxx(), *_CXX_FLAGS, "-I", include, "-I", include / "vltstd", *arguments], folder)
+
+
+def _cached(kind: str, parts: list[str], make: Callable[[Path], None]) -> Path:
+    """A folder that `make` fills the first time. It appears whole, and other processes wait for it."""
+    root = cache_dir("sim")
+    digest = hashlib.sha256("\0".join(parts).encode(errors="surrogateescape")).hexdigest()
+    folder = root / f"{kind}-{digest[:24]}"
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            with tempfile.TemporaryDirectory(dir=root) as scratch:
+                draft = Path(scratch, "draft")
+                draft.mkdir()
+                make(draft)
+                draft.rename(folder)
+    return folder
+
+
+@cache
+def _generator_digest() -> str:
+    sources = [*Path(hw.__file__).parent.rglob("*.py"), *Path(export.__file__).parent.glob("*.py")]
+    content = b"".join(path.read_bytes() for path in sorted(sources))
+    return hashlib.sha256(content + version("amaranth").encode()).hexdigest()

@@ -1,0 +1,49 @@
+"""Runs a module of cocotb benches against a design."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+from xml.etree import ElementTree
+
+from cocotb_tools.runner import get_runner
+
+from vqframe.export import vqm
+from vqframe.sim import builds, tools
+from vqframe.sim.design import Design
+
+
+def run_benches(design: Design, simulator: str, module: str, folder: Path) -> dict[str, str | None]:
+    """Each bench's name, with why it failed or None. They run in `folder`, beside the design's `model.vqm`."""
+    tools.check_simulator(simulator)
+    build = builds.icarus(design) if simulator == "icarus" else builds.cocotb_verilator(design)
+    (folder / "model.vqm").write_bytes(vqm.dumps(design.config.model))
+    results, log = folder.absolute() / "results.xml", folder / "cocotb.log"
+
+    runner = get_runner(simulator)
+    runner.log.setLevel(logging.CRITICAL)
+    # The runner exits or raises when a bench fails. The results file says more.
+    with suppress(SystemExit, RuntimeError):
+        runner.test(
+            test_module=module,
+            hdl_toplevel=design.module,
+            hdl_toplevel_lang="verilog",
+            build_dir=build,
+            test_dir=folder,
+            results_xml=str(results),
+            log_file=log,
+            seed=0,
+            extra_env={"COCOTB_REWRITE_ASSERTION_FILES": ""},
+        )
+    cases = list(ElementTree.parse(results).iter("testcase")) if results.exists() else []
+    if not cases:
+        raise tools.failure(
+            f"{simulator} ran no bench", log.read_text(errors="replace") if log.exists() else ""
+        )
+    return {case.attrib["name"]: _failure(case) for case in cases}
+
+
+def _failure(case: ElementTree.Element) -> str | None:
+    for found in case:
+        if found.tag in ("failure", "error", "skipped"):
+            return "\n".join([found.tag, *found.attrib.values(), found.text or ""])
+    return None
