@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from vqframe.export.graph import Model
-
 from vqframe.errors import VqframeError
+from vqframe.export.graph import Model
 
 WIDEST = 8192
 MOST_CYCLES_PER_PIXEL = 1 << 16

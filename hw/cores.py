@@ -3,6 +3,7 @@
 from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.export.graph import Program
 from vqframe.hw import timing
 from vqframe.hw.config import SIZE_BITS, CoreConfig

@@ -3,6 +3,7 @@
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.hw.gates import at_least
 
 RESERVE = 2  # places that can be taken before `Credits.available` shows it

@@ -1,6 +1,7 @@
 """Fixed delays, for data and for strobes."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
+
 from vqframe.hw.ram import READ_LATENCY, Ram
 
 LONGEST_STROBE_CHAIN = 32  # beyond this, a counter is smaller

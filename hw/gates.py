@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from amaranth import Cat, Const, Mux, Value
+
 from vqframe.export.ops import LOG_STEPS_PER_OCTAVE
 
 
@@ -16,21 +17,22 @@ def bit_field(x: Value, start: int, count: int) -> Value:
     return Cat(present, x[-1].replicate(missing) if x.shape().signed else Const(0, missing))
 
 
+def above(high: Value, low: Value) -> Value:
+    """`high` with the bits of `low` below it."""
+    joined = Cat(low, high)
+    return joined.as_signed() if high.shape().signed else joined
+
+
 def shifted_sum(low: Value, high: Value, shift: int, subtract: bool) -> Value:
     """`low ± (high << shift)`. The bits below `shift` bypass the adder."""
-    upper = low.shift_right(shift) if shift else low
-    total = upper - high if subtract else upper + high
-    if not shift:
-        return total
-    joined = Cat(bit_field(low, 0, shift), total)
-    return joined.as_signed() if total.shape().signed else joined
+    upper = low.shift_right(shift)
+    return above(upper - high if subtract else upper + high, bit_field(low, 0, shift))
 
 
 def sum_with_carry(x: Value, y: Value, carry: Value, subtract: bool) -> Value:
     """`x ± (y + carry)` on one carry chain: an extra low bit makes the carry or the borrow."""
-    left = Cat(Const(0, 1) if subtract else carry, x)
-    widened = left.as_signed() if x.shape().signed else left
-    return (widened - Cat(carry, y) if subtract else widened + Cat(carry, y)).shift_right(1)
+    right = above(y, carry)
+    return (above(x, Const(0, 1)) - right if subtract else above(x, carry) + right).shift_right(1)
 
 
 def at_least(x: Value, limit: int) -> Value:
@@ -40,15 +42,12 @@ def at_least(x: Value, limit: int) -> Value:
     if not 0 < limit < 1 << len(x):
         return Const(limit <= 0, 1)
     start = (limit & -limit).bit_length() - 1
-    result: Value | None = None
+    result = Const(1)
     for is_set, run in groupby(limit >> bit & 1 for bit in range(start, len(x))):
         field = x[start : start + len(list(run))]
+        result = field.all() & result if is_set else field.any() | result
         start += len(field)
-        if result is None:
-            result = field.all()
-        else:
-            result = field.all() & result if is_set else field.any() | result
-    return Value.cast(result)
+    return result
 
 
 def table(index: Value, entries: Sequence[int], bits: int) -> Value:

@@ -4,6 +4,7 @@ from amaranth import Module, Signal, Value
 from amaranth.hdl import ShapeLike
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.hw.counters import RESERVE, Credits
 
 QUEUE_LATENCY = 2  # from `write` to `o.valid`

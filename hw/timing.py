@@ -31,12 +31,22 @@ def frame_period(kernels: Sequence[Kernel], width: int, height: int) -> int:
 
 def frame_cycles(kernels: Sequence[Kernel], width: int, height: int) -> int:
     """From a frame's first beat in to its last beat out, both counted, when nothing stalls."""
+    return _output_lines(kernels, width, height)[-1][1] + 1
+
+
+def first_beat_latency(kernels: Sequence[Kernel], width: int) -> int:
+    """From a tall frame's first beat in to its first beat out."""
+    looked_ahead = sum(kernel.reach[0][-1] for kernel in kernels)
+    return _output_lines(kernels, width, looked_ahead + 1)[0][0]
+
+
+def _output_lines(kernels: Sequence[Kernel], width: int, height: int) -> Lines:
     first = FRAMER_LATENCY + QUEUE_LATENCY
     lines = [(first + y * width, first + (y + 1) * width - 1) for y in range(height)]
     for kernel in kernels:
         if not kernel.only_wiring:
             lines = (_feed_forward if kernel.feedback is None else _recurrent)(kernel, lines, width)
-    return lines[-1][1] + 1
+    return lines
 
 
 def _line_cycles(kernel: Kernel, width: int) -> int:

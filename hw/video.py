@@ -6,6 +6,7 @@ import numpy as np
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from numpy.typing import NDArray
+
 from vqframe.export.graph import TOKEN_BITS, Model
 
 

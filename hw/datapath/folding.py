@@ -8,6 +8,7 @@ import numpy as np
 from amaranth import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.export.ops import Ints
 from vqframe.hw import gates
 from vqframe.hw.counters import Countdown

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+
 from vqframe.export import ops
 from vqframe.export.graph import Stage
 from vqframe.export.ops import Ints

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from amaranth import Cat, Mux, Shape, Value
+
 from vqframe.export import ops
 from vqframe.export.ops import Ints
 from vqframe.hw import gates

@@ -4,6 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from amaranth import Cat, Const, Elaboratable, Module, Signal, Value
+
 from vqframe.hw.datapath.netlist import Node
 from vqframe.hw.datapath.schedule import Schedule
 from vqframe.hw.delays import delay, delay_in_ram, delay_strobe

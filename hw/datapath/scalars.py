@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+
 from vqframe.export import ops
 from vqframe.export.ops import Bounds, Ints
 from vqframe.hw.datapath.netlist import LUT_INPUTS, TABLE_INPUTS, Netlist, Node

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
+
 from vqframe.hw.datapath.netlist import CYCLE, Node
 
 

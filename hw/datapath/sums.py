@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from amaranth import Value
+
 from vqframe.hw import gates
 from vqframe.hw.datapath.netlist import ADDER_DELAY, LONG_CARRY_BITS, Netlist, Node, shape_of
 
@@ -124,13 +125,27 @@ class Adders:
         leaves = Sum.weighted(parts)
         least, most = leaves.span
 
+        side_by_side = not subtract and low.node.low >= 0 and low.node.high < 1 << shift
+
         def express(x: Value, y: Value) -> Value:
+            if side_by_side:
+                return gates.above(y, gates.bit_field(x, 0, shift))
             return y.shift_left(shift) - x if reverse else gates.shifted_sum(x, y, shift, subtract)
 
         chain = shape_of(least, most).width - (0 if reverse else shift)
-        delay = ADDER_DELAY + (chain > LONG_CARRY_BITS)
+        delay = 0 if side_by_side else ADDER_DELAY + (chain > LONG_CARRY_BITS)
         detail = (shift, subtract, reverse)
-        node = self._netlist.add(Node("sum", (low.node, high.node), least, most, delay, express, detail))
+        node = self._netlist.add(
+            Node(
+                "merged" if side_by_side else "sum",
+                (low.node, high.node),
+                least,
+                most,
+                delay,
+                express,
+                detail,
+            )
+        )
         if not node.constant:
             self._leaves[node] = leaves
         return Term(node, low.shift, sign)

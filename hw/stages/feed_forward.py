@@ -3,6 +3,7 @@
 from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.hw.datapath.pipeline import Pipeline
 from vqframe.hw.queue import Queue
 from vqframe.hw.stages.kernels import Kernel, Neighbour

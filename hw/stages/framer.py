@@ -3,6 +3,7 @@
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.hw.config import SIZE_BITS
 from vqframe.hw.counters import Countdown
 from vqframe.hw.delays import delay, delay_strobe

@@ -4,6 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from amaranth import Cat, Elaboratable, Module, Mux, Signal, Value
+
 from vqframe.hw.delays import delay, delay_strobe
 from vqframe.hw.ram import READ_LATENCY, Ram
 from vqframe.hw.stages.kernels import Past
@@ -11,7 +12,7 @@ from vqframe.hw.stages.packing import Packing
 
 
 class History(Elaboratable):
-    """A chain of RAMs, each of which delays every segment's result by a whole number of passes.
+    """For each channel, a chain of RAMs that delay every segment's result by whole numbers of passes.
 
     `values` follow each `read` by `READ_LATENCY` cycles. The first link is written with `result`.
     Each later link is written with what the link before it has just given.
@@ -23,33 +24,32 @@ class History(Elaboratable):
         self.write, self.write_pass_end = Signal(), Signal()
         self.result = Signal(feedback.bits)
         self.values = {past: Signal(feedback.widths[past.channel], name="past") for past in wanted}
-        # A link keeps only the channels that it, or a later link, is tapped for.
-        ages = sorted({1, *(past.passes for past in wanted)})
-        self._links = {
-            age: feedback.only(past.channel for past in wanted if past.passes >= age) for age in ages
-        }
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        links = self._links
-        words = {age: Signal(packing.bits, name=f"age{age}") for age, packing in links.items()}
+        feedback = self._feedback
         addresses = {1: self._address(m, self.read, self.read_pass_end, 1)}
-
-        m.submodules.newest = newest = Ram(links[1].bits, self._segments)
+        m.submodules.newest = newest = Ram(feedback.bits, self._segments)
         m.d.comb += [
             newest.write.eq(self.write),
             newest.write_address.eq(self._address(m, self.write, self.write_pass_end, 1)),
-            newest.write_data.eq(self._feedback.repack(self.result, links[1])),
+            newest.write_data.eq(self.result),
             newest.read_address.eq(addresses[1]),
-            words[1].eq(newest.read_data),
         ]
+
         # Links of equal length have equal addresses, so they share a RAM.
         by_length = defaultdict(list)
-        for before, age in pairwise(links):
-            by_length[age - before].append((links[before].repack(words[before], links[age]), words[age]))
+        for channel, bits in feedback.widths.items():
+            taps = [past for past in self.values if past.channel == channel]
+            aged = {1: feedback.field(newest.read_data, channel)}
+            for before, age in pairwise(sorted({1, *(past.passes for past in taps)})):
+                aged[age] = Signal(bits, name=f"channel{channel.number}_age{age}")
+                by_length[age - before].append((aged[before], aged[age]))
+            m.d.comb += [self.values[past].eq(aged[past.passes]) for past in taps]
+
         refill = delay_strobe(m, self.read, READ_LATENCY, 1, "refill")
-        for passes, members in by_length.items():
-            sources, results = (Cat(side) for side in zip(*members, strict=True))
+        for passes, links in by_length.items():
+            sources, results = (Cat(side) for side in zip(*links, strict=True))
             m.submodules[f"passes{passes}"] = ram = Ram(len(sources), passes * self._segments)
             if passes not in addresses:
                 addresses[passes] = self._address(m, self.read, self.read_pass_end, passes)
@@ -60,8 +60,6 @@ class History(Elaboratable):
                 ram.read_address.eq(addresses[passes]),
                 results.eq(ram.read_data),
             ]
-        for past, port in self.values.items():
-            m.d.comb += port.eq(links[past.passes].field(words[past.passes], past.channel))
         return m
 
     def _address(self, m: Module, step: Value, pass_end: Value, passes: int) -> Value:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from amaranth import Cat, Value
 from amaranth.lib import data
+
 from vqframe.hw.datapath.netlist import shape_of
 
 # Whether a pixel is the last of its line, slice and frame. Each implies the ones before it.

@@ -3,6 +3,7 @@
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.export.graph import SEGMENT
 from vqframe.hw.counters import Countdown, Credits
 from vqframe.hw.delays import delay, delay_strobe

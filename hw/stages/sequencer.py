@@ -3,6 +3,7 @@
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.export.graph import MAX_REACH, SEGMENT
 from vqframe.hw.counters import Countdown, metronome
 from vqframe.hw.stages.rings import COLUMN_BITS, line_layout

@@ -3,6 +3,7 @@
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+
 from vqframe.export import ops
 from vqframe.export.graph import SEGMENT
 from vqframe.hw.counters import Countdown, metronome

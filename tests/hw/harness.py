@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from amaranth.sim import Simulator
+
 from vqframe.hw.cores import Core
 from vqframe.hw.datapath.netlist import shape_of
 from vqframe.hw.video import BeatFormat
