@@ -15,10 +15,10 @@ import cocotb_tools.config
 from filelock import FileLock
 
 from vqframe import export, hw
+from vqframe.export import vqm
 from vqframe.files import cache_dir
-from vqframe.hw.verilog import to_verilog
+from vqframe.hw.tops import Top
 from vqframe.sim import tools
-from vqframe.sim.design import Design
 
 _HARNESS = Path(__file__).with_name("harness")
 _RUNTIME = ("verilated", "verilated_threads", "verilated_vpi", "verilated_dpi")
@@ -37,14 +37,19 @@ _VERILATOR_FLAGS = (
 )
 
 
-def verilog(design: Design) -> Path:
+def verilog(design: Top) -> Path:
     def make(folder: Path) -> None:
-        (folder / "design.v").write_text(to_verilog(design.component(), design.module))
+        (folder / "design.v").write_text(design.verilog())
 
-    return _cached("verilog", [design.identity, _generator_digest()], make) / "design.v"
+    config = design.config
+    parameters = f"{design.name} {config.max_width} {config.cycles_per_pixel} {design.bus}"
+    return (
+        _cached("verilog", [parameters, vqm.digest(config.model).hex(), _generator_digest()], make)
+        / "design.v"
+    )
 
 
-def icarus(design: Design) -> Path:
+def icarus(design: Top) -> Path:
     """The folder that holds `sim.vvp`."""
     source, compiler = verilog(design), tools.iverilog()
 
@@ -58,14 +63,14 @@ def icarus(design: Design) -> Path:
     return _cached("icarus", [source.read_text(), tools.run([compiler, "-V"], source.parent)], make)
 
 
-def harness(design: Design) -> Path:
+def harness(design: Top) -> Path:
     """The C++ harness around the design."""
-    flags = [f"-DWITH_MEMORY={int(design.has_memory)}", "-O1"]
+    flags = [f"-DWITH_MEMORY={int(design.name == 'framebuffer')}", "-O1"]
     sources = [path.read_text() for path in sorted(_HARNESS.iterdir())]
     return _executable(design, _HARNESS / "main.cpp", flags, sources)
 
 
-def cocotb_verilator(design: Design) -> Path:
+def cocotb_verilator(design: Top) -> Path:
     """The folder that holds cocotb's executable, named after the module."""
     libraries = str(cocotb_tools.config.libs_dir)
     main = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
@@ -73,7 +78,7 @@ def cocotb_verilator(design: Design) -> Path:
     return _executable(design, main, flags, [version("cocotb")]).parent
 
 
-def _executable(design: Design, main: Path, flags: list[str], depends_on: list[str]) -> Path:
+def _executable(design: Top, main: Path, flags: list[str], depends_on: list[str]) -> Path:
     model, runtime = _verilated(design), _runtime()
 
     def make(folder: Path) -> None:
@@ -83,7 +88,7 @@ def _executable(design: Design, main: Path, flags: list[str], depends_on: list[s
     return _cached("executable", [model.name, *flags, *depends_on], make) / design.module
 
 
-def _verilated(design: Design) -> Path:
+def _verilated(design: Top) -> Path:
     """The design as `model.o` and its headers, for cocotb and the harness alike."""
     source, root = verilog(design), tools.verilator_root()
 

@@ -68,18 +68,18 @@ class Expected:
     @classmethod
     def of(cls, run: Run, model: Model) -> "Expected":
         planes, tokens = list(run.frames), []
-        if run.design.top != "decoder":
+        if run.design.name != "decoder":
             planes = [reference.run(model.encoder, *x) for x in zip(planes, run.slice_rows, strict=True)]
-        if run.design.has_memory:
+        if run.has_memory:
             tokens = planes
-        if run.design.top != "encoder":
+        if run.design.name != "encoder":
             planes = [reference.run(model.decoder, *x) for x in zip(planes, run.slice_rows, strict=True)]
         return cls(planes, tokens)
 
 
 def read_result(run: Run, expected: Expected, folder: Path) -> Result:
     report = json.loads((folder / "report.json").read_text())
-    problems, form = report["problems"], run.design.cores[-1].gives
+    problems, form = report["problems"], run.gives
     beats = np.fromfile(folder / "output.bin", np.uint64)
     received = _split(beats, run.frames)
     if extra := max(len(beats) - run.pixels, 0):

@@ -8,12 +8,12 @@ from xml.etree import ElementTree
 from cocotb_tools.runner import get_runner
 
 from vqframe.export import vqm
+from vqframe.hw.tops import Top
 from vqframe.sim import builds, tools
-from vqframe.sim.design import Design
 
 
-def run_benches(design: Design, simulator: str, module: str, folder: Path) -> dict[str, str | None]:
-    """Each bench's name, with why it failed or None. They run in `folder`, beside the design's `model.vqm`."""
+def run_benches(design: Top, simulator: str, module: str, folder: Path) -> dict[str, str | None]:
+    """Each bench's name, with why it failed or None. They run in `folder`, which gets `model.vqm`."""
     tools.check_simulator(simulator)
     build = builds.icarus(design) if simulator == "icarus" else builds.cocotb_verilator(design)
     (folder / "model.vqm").write_bytes(vqm.dumps(design.config.model))

@@ -26,9 +26,9 @@ from numpy.typing import NDArray
 from vqframe.hw import timing
 from vqframe.hw.framebuffer import layout, registers
 from vqframe.hw.framebuffer.axi import PAGE_BYTES
-from vqframe.hw.video import BeatFormat
+from vqframe.hw.tops import Top
+from vqframe.hw.video import TOKENS, BeatFormat
 from vqframe.samples import Pixels
-from vqframe.sim.design import Design
 from vqframe.sim.stalls import Stalls
 
 TUSER_BIT, TLAST_BIT = 32, 33
@@ -48,13 +48,25 @@ def to_beats(frame: Pixels, form: BeatFormat) -> Beats:
 
 @dataclass(frozen=True)
 class Run:
-    """Frames to send back to back. With `reset_after`, a reset first cuts off that many beats of the first."""
+    """Frames to send back to back. With `reset_after`, a reset first cuts a frame short at that beat."""
 
-    design: Design
+    design: Top
     frames: Sequence[Pixels]
     slice_rows: Sequence[int]
     stalls: Stalls
     reset_after: int | None = None
+
+    @property
+    def has_memory(self) -> bool:
+        return self.design.name == "framebuffer"
+
+    @property
+    def takes(self) -> BeatFormat:
+        return TOKENS if self.design.name == "decoder" else BeatFormat.pixels(self.design.config.model)
+
+    @property
+    def gives(self) -> BeatFormat:
+        return TOKENS if self.design.name == "encoder" else BeatFormat.pixels(self.design.config.model)
 
     @property
     def pixels(self) -> int:
@@ -62,8 +74,8 @@ class Run:
 
     def write(self, folder: Path) -> None:
         width = max(frame.shape[1] for frame in self.frames)
-        line_cycles = max(timing.line_cycles(core.kernels, width) for core in self.design.cores)
-        latency = sum(timing.first_beat_latency(core.kernels, width) for core in self.design.cores)
+        line_cycles = max(timing.line_cycles(core, width) for core in self.design.cores)
+        latency = sum(timing.first_beat_latency(core, width) for core in self.design.cores)
 
         steps, frames = [f"patience {2 * (latency + line_cycles) + _SPARE_CYCLES}"], list(self.frames)
         if self.reset_after is not None:
@@ -81,7 +93,7 @@ class Run:
         self.stalls.pattern(line_cycles).tofile(folder / "stalls.bin")
         with (folder / "stimulus.bin").open("wb") as stimulus:
             for frame in frames:
-                stimulus.write(to_beats(frame, self.design.cores[0].takes).tobytes())
+                stimulus.write(to_beats(frame, self.takes).tobytes())
 
     def frame_bytes(self, frame: Pixels) -> int:
         return len(frame) * layout.stride(frame.shape[1], self.design.bus)
@@ -96,7 +108,7 @@ class Run:
 
     def _setup(self) -> list[str]:
         """Two buffers that pass every frame exactly once, so they alternate."""
-        if not self.design.has_memory:
+        if not self.has_memory:
             return []
         return [
             *(_write(registers.BASES[buffer], self._base(buffer)) for buffer in range(2)),
@@ -106,13 +118,13 @@ class Run:
 
     def _frame(self, number: int) -> list[str]:
         (height, width, _), slice_rows = self.frames[number].shape, self.slice_rows[number]
-        if not self.design.has_memory:
+        if not self.has_memory:
             return [f"size {width} {height} {slice_rows}", f"send {width * height}"]
         size = _write(registers.SIZE, registers.SIZE.pack(width=width, height=height))
         return [size, _write(registers.SLICE_ROWS, slice_rows), f"send {width * height}"]
 
     def _after_frame(self, number: int, sent: int) -> list[str]:
-        if not self.design.has_memory:
+        if not self.has_memory:
             # The size ports change as soon as they may, which shows that the core does not need them held.
             return [f"taken {sent + 1}", "size 0 0 0"]
         dump = f"dump {self._base(number % 2)} {self.frame_bytes(self.frames[number])}"

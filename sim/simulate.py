@@ -3,7 +3,7 @@
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from vqframe import limits
@@ -12,15 +12,15 @@ from vqframe.export.graph import Model
 from vqframe.export.slices import check_input
 from vqframe.hw.config import SIZE_BITS, CoreConfig
 from vqframe.hw.framebuffer import BusConfig
+from vqframe.hw.tops import Top
 from vqframe.samples import Pixels
 from vqframe.sim import builds, tools
-from vqframe.sim.design import Design
 from vqframe.sim.results import Expected, Result, read_result
 from vqframe.sim.runner import run_benches
 from vqframe.sim.script import Run
 from vqframe.sim.stalls import NO_STALLS, Stalls
 
-Progress = Callable[[int, int], None]
+Progress = Callable[[float, str], None]
 
 _PROGRESS_SECONDS = 0.25
 
@@ -46,7 +46,8 @@ def simulate(
     Verilator runs in the C++ harness unless `cocotb` is set; Icarus always runs under cocotb. `slice_rows`
     may be given for each frame. `max_width` defaults to 1920, or more if a frame needs it, so that most runs
     share one cached build. `reset_after` first sends that many beats and resets the design in mid-frame.
-    `reference` is the model to compare with, if not `model`. `progress(done, total)` comes from a thread.
+    `reference` is the model to compare with, if not `model`. `progress(share, activity)` may be called
+    from another thread.
     """
     tools.check_simulator(simulator)
     if len(frames) == 0:
@@ -56,23 +57,25 @@ def simulate(
     if max_width is None:
         max_width = max(CoreConfig.max_width, *(frame.shape[1] for frame in frames))
 
-    design = Design(top, CoreConfig(model, max_width, cycles_per_pixel), bus or BusConfig())
+    design = Top(top, CoreConfig(model, max_width, cycles_per_pixel), bus or BusConfig())
     if isinstance(stalls, bool):
         stalls = Stalls() if stalls else NO_STALLS
     slices = slice_rows if isinstance(slice_rows, Sequence) else [slice_rows] * len(frames)
     run = Run(design, frames, slices, stalls, reset_after)
     _check_fit(run)
 
+    report = progress or (lambda share, activity: None)
     with tempfile.TemporaryDirectory(prefix="vqframe-sim-") as scratch:
         folder = Path(scratch)
         run.write(folder)
-        with _reporting(folder / "progress", 2 * run.pixels, progress):
+        with _reporting(folder / "progress", 2 * run.pixels, report):
             if simulator == "verilator" and not cocotb:
                 tools.run([builds.harness(design)], folder)
             elif failure := run_benches(design, simulator, "vqframe.sim.benches.playback", folder)[
                 "playback"
             ]:
                 raise tools.failure("the cocotb bench stopped", failure)
+        report(1, "comparing with the reference")
         return read_result(run, Expected.of(run, reference or model), folder)
 
 
@@ -92,16 +95,16 @@ def _check_fit(run: Run) -> None:
 
 
 @contextmanager
-def _reporting(file: Path, total: int, progress: Progress | None) -> Iterator[None]:
+def _reporting(file: Path, total: int, progress: Progress) -> Iterator[None]:
     finished = threading.Event()
 
     def watch() -> None:
-        while progress and not finished.wait(_PROGRESS_SECONDS):
-            done = None
-            with suppress(FileNotFoundError, ValueError):  # not started, or caught in mid-write
-                done = int(file.read_text())
-            if done is not None:
-                progress(min(done, total), total)
+        while not finished.wait(_PROGRESS_SECONDS):
+            # The file is missing until the build ends, and empty for a moment on each update.
+            if not file.exists():
+                progress(0, "building (once for each design)")
+            elif done := file.read_text():
+                progress(min(int(done) / total, 1), "simulating")
 
     watcher = threading.Thread(target=watch)
     watcher.start()

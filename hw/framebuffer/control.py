@@ -17,7 +17,7 @@ def shape_of(register: Register) -> ShapeLike:
 
 
 def settings() -> wiring.Signature:
-    """What software has written: a member for each register. A command's `valid` pulses when it is written."""
+    """A member for each register that software writes. A command's `valid` pulses when it is written."""
     members = {x.name: Out(shape_of(x)) for x in REGISTERS if x.access == Access.WRITE}
     for register in REGISTERS:
         if register.access == Access.COMMAND:

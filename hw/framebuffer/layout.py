@@ -1,11 +1,16 @@
 """A frame's tokens as they lie in the frame buffer's memory: line y starts at `base + y * stride`."""
 
+from typing import BinaryIO
+
 import numpy as np
 
 from vqframe import limits, tokens
 from vqframe.errors import VqframeError
+from vqframe.export import vqm
+from vqframe.export.graph import Model
 from vqframe.hw.framebuffer.axi import BusConfig
 from vqframe.samples import Pixels
+from vqframe.stream import DIGEST_BYTES, Header, StreamReader, write_stream
 
 
 def stride(width: int, bus: BusConfig) -> int:
@@ -29,3 +34,21 @@ def from_memory(dump: bytes, width: int, height: int, bus: BusConfig) -> tokens.
             f"but the dump has {len(dump):,}"
         )
     return np.stack([tokens.unpack(dump[y * length : (y + 1) * length], width) for y in range(height)])
+
+
+def stream_to_memory(stream: BinaryIO, bus: BusConfig, frame: int = 0) -> tuple[Header, bytes]:
+    """A .vqf stream's header, and one of its frames as bytes to copy into a buffer."""
+    reader = StreamReader(stream)
+    header = reader.header
+    _, payload = next(reader.payloads(slice(frame, frame + 1)))
+    plane = tokens.unpack(payload, header.width * header.height).reshape(header.height, header.width)
+    return header, to_memory(plane, bus)
+
+
+def memory_to_stream(
+    dump: bytes, stream: BinaryIO, model: Model, *, width: int, height: int, slice_rows: int, bus: BusConfig
+) -> Header:
+    """Writes a buffer's dump as a one-frame .vqf stream. Memory holds only tokens, so the rest is given."""
+    digest = vqm.digest(model)[:DIGEST_BYTES]
+    header = Header(width, height, model.components, model.depth, digest, slice_rows, frames=1)
+    return write_stream(stream, header, [tokens.pack(from_memory(dump, width, height, bus))])

@@ -24,7 +24,7 @@ def reader_side(bus: BusConfig) -> wiring.Signature:
 
 
 class Rotation(wiring.Component):
-    """The writer gets only a buffer that is neither the newest nor being read, and the reader only the newest.
+    """The reader gets only the newest buffer, and the writer one that is neither newest nor being read.
 
     So a half-written frame is never read. `overtaken` pulses when a frame is replaced unread, and
     `repeated` when one is taken again.

@@ -134,7 +134,7 @@ class Writer(wiring.Component):
             m.d.sync += [play_asked.eq(1), play_buffer.eq(self.settings.play.value)]
 
     def _describe_frame(self, m: Module, choosing: Value, locating: Value) -> Value:
-        """Takes the size while `choosing`, then the address. Two cycles on, the result says if they will do."""
+        """Takes the size, then the address. Two cycles later, the result says if they will do."""
         frame, size = self.rotation.frame, self.settings.size
         with m.If(choosing):
             m.d.sync += [frame.width.eq(size.width), frame.height.eq(size.height)]

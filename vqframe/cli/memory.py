@@ -1,0 +1,78 @@
+"""`vqframe memory`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vqframe.cli import options
+from vqframe.cli.output import show
+from vqframe.cli.rtl import DataWidthOption
+from vqframe.errors import StreamError, VqframeError, about
+
+EXAMPLES = [
+    "vqframe memory photo.vqf buffer.bin --data-width 64",
+    "vqframe memory dump.bin captured.vqf --size 1920x1080 --slice-rows 64",
+]
+
+
+def command(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="A .vqf stream, or a dump of one buffer.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="The other of the two.")],
+    frame: Annotated[
+        int, typer.Option("--frame", metavar="N", min=0, help="Which frame of a stream, from 0.")
+    ] = 0,
+    size: Annotated[
+        str | None, typer.Option("--size", metavar="WxH", help="A dump's size, as in NEWEST_SIZE.")
+    ] = None,
+    slice_rows: Annotated[
+        int, typer.Option("--slice-rows", metavar="N", help="A dump's slice height, as in NEWEST_SLICE_ROWS.")
+    ] = 0,
+    model: options.ModelOption = "default",
+    data_width: DataWidthOption = 64,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Convert between a .vqf stream and the bytes in the frame buffer's memory."""
+    from vqframe import limits, shipped
+    from vqframe.files import atomic_file, read_up_to, refuse_overwrite, write_bytes
+    from vqframe.hw.framebuffer import BusConfig, layout
+    from vqframe.yuv import parse_size
+
+    from_stream, to_stream = (path.suffix.lower() == ".vqf" for path in (source, target))
+    if from_stream == to_stream:
+        raise VqframeError("exactly one of the input and the output must be a .vqf file")
+    refuse_overwrite(target, [source, shipped.model_path(model)])
+    bus = BusConfig(data_width)
+    if from_stream:
+        if size or slice_rows:
+            raise VqframeError("--size and --slice-rows describe a dump; a stream states its own")
+        with source.open("rb") as stream, about(source, StreamError):
+            header, content = layout.stream_to_memory(stream, bus, frame)
+        write_bytes(target, content)
+    else:
+        if size is None:
+            raise VqframeError("a dump does not record its size, so give --size WxH")
+        width, height = parse_size(size)
+        limits.check_size(width, height)
+        with source.open("rb") as file:
+            dump = read_up_to(file, layout.stride(width, bus) * height)
+        with atomic_file(target) as stream:
+            header = layout.memory_to_stream(
+                dump,
+                stream,
+                shipped.read_model(model),
+                width=width,
+                height=height,
+                slice_rows=slice_rows,
+                bus=bus,
+            )
+    stride = layout.stride(header.width, bus)
+    result = {
+        "width": header.width,
+        "height": header.height,
+        "slice_rows": header.slice_rows,
+        "stride": stride,
+    }
+    show(
+        result | {"buffer_bytes": stride * header.height, "model_digest": header.model_digest.hex()}, as_json
+    )

@@ -1,0 +1,192 @@
+"""`vqframe sim`."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from vqframe.cli import options, rtl
+from vqframe.cli.output import Progress, say, show
+from vqframe.errors import VqframeError
+
+if TYPE_CHECKING:
+    from vqframe.samples import Pixels
+    from vqframe.sim.results import Result
+
+EXAMPLES = [
+    "vqframe sim photo.png",
+    "vqframe sim photo.png --top framebuffer --stalls --out back.png",
+    "vqframe sim photo.png --top encoder --simulator icarus --crop 96x4",
+]
+
+_LONG_COCOTB_RUN = 50_000  # pixels
+
+
+class Simulator(StrEnum):
+    VERILATOR = "verilator"
+    ICARUS = "icarus"
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="IMAGE", help="A picture, a folder or a video.")],
+    model: options.ModelOption = "default",
+    top: Annotated[
+        rtl.TopName | None,
+        typer.Option("--top", help="Which design.", show_default="the encoder, then the decoder"),
+    ] = None,
+    simulator: Annotated[
+        Simulator, typer.Option("--simulator", help="Icarus is far slower.")
+    ] = Simulator.VERILATOR,
+    cocotb: Annotated[
+        bool, typer.Option("--cocotb", help="Drive Verilator from cocotb, as Icarus is, and not from C++.")
+    ] = False,
+    stalls: Annotated[bool, typer.Option("--stalls", help="Pause every channel at random.")] = False,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Picks the pauses.")] = 0,
+    crop: Annotated[
+        str | None, typer.Option("--crop", metavar="WxH", help="Send only this much, from the centre.")
+    ] = None,
+    limit: Annotated[int, typer.Option("--limit", metavar="N", min=1, help="Frames to send.")] = 1,
+    slice_rows: options.SliceRowsOption = 0,
+    max_width: Annotated[
+        int | None,
+        typer.Option("--max-width", metavar="W", help="As for rtl.", show_default="1920, or the picture's"),
+    ] = None,
+    cycles_per_pixel: rtl.FoldingOption = 1,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="PICTURE", help="Save the RTL's last decoded frame.")
+    ] = None,
+    dump: Annotated[
+        Path | None, typer.Option("--dump", metavar="FILE", help="Save the frame buffer's last stored frame.")
+    ] = None,
+    data_width: rtl.DataWidthOption = 64,
+    address_width: rtl.AddressWidthOption = 32,
+    burst_beats: rtl.BurstOption = 16,
+    fifo_words: rtl.FifoOption = 512,
+    as_json: options.JsonOption = False,
+    size: options.SizeOption = None,
+    chroma: options.ChromaOption = None,
+    depth: options.DepthOption = None,
+    matrix: options.MatrixOption = None,
+    range: options.RangeOption = None,
+) -> None:
+    """Pass a picture through the RTL, and compare it with the reference. Any mismatch gives exit status 1."""
+    from vqframe import limits, shipped
+    from vqframe.clips import open_clip
+    from vqframe.export import reference
+    from vqframe.files import write_bytes
+    from vqframe.hw.framebuffer import BusConfig
+    from vqframe.pictures import write_picture
+    from vqframe.sim.simulate import simulate
+    from vqframe.sim.stalls import Stalls
+
+    _check_outputs(top, out, dump, [source, shipped.model_path(model)])
+    limits.check_slice_rows(slice_rows)
+    bus, graph = BusConfig(data_width, address_width, burst_beats, fifo_words), shipped.read_model(model)
+    stated = options.video_options(size, None, chroma, depth, matrix, range)
+    clip = open_clip(source, graph.components, graph.depth, stated)
+    frames = [_centre(frame, crop) for frame in itertools.islice(clip.frames, limit)]
+    if (cocotb or simulator == Simulator.ICARUS) and sum(x[..., 0].size for x in frames) > _LONG_COCOTB_RUN:
+        say("this is a long run for cocotb; --crop WxH shortens it")
+    if top == rtl.TopName.DECODER:
+        frames = [reference.run(graph.encoder, frame, slice_rows) for frame in frames]
+
+    results = {}
+    for name in [top.value] if top else ["encoder", "decoder"]:
+        with Progress(name, total=1) as progress:
+            results[name] = result = simulate(
+                graph,
+                name,
+                frames,
+                simulator=simulator.value,
+                cocotb=cocotb,
+                stalls=stalls and Stalls(seed=seed),
+                slice_rows=slice_rows,
+                cycles_per_pixel=cycles_per_pixel,
+                max_width=max_width,
+                bus=bus,
+                progress=progress.update,
+            )
+        frames = result.outputs
+
+    if out:
+        write_picture(out, frames[-1], graph.depth)
+    if dump and result.memory:
+        write_bytes(dump, result.memory[-1])
+    show(_summary(results) | {"simulator": simulator.value, "stalls": stalls}, as_json, _text(results))
+    if not all(result.passed for result in results.values()):
+        raise typer.Exit(1)
+
+
+def _check_outputs(
+    top: str | None, out: Path | None, dump: Path | None, inputs: Sequence[str | Path]
+) -> None:
+    from vqframe.files import refuse_overwrite
+    from vqframe.pictures import PICTURE_SUFFIXES
+
+    if out and top == rtl.TopName.ENCODER:
+        raise VqframeError("--out saves decoded pixels, and the encoder alone gives none")
+    if out and out.suffix.lower() not in PICTURE_SUFFIXES:
+        raise VqframeError(f"--out needs a picture's name, such as back.png, not {out}")
+    if dump and top != rtl.TopName.FRAMEBUFFER:
+        raise VqframeError("--dump needs --top framebuffer")
+    if out and dump and out.resolve() == dump.resolve():
+        raise VqframeError("--out and --dump name the same file")
+    for path in filter(None, (out, dump)):
+        refuse_overwrite(path, inputs)
+
+
+def _centre(frame: "Pixels", crop: str | None) -> "Pixels":
+    from vqframe.yuv import parse_size
+
+    if crop is None:
+        return frame
+    width, height = parse_size(crop)
+    top, left = max(len(frame) - height, 0) // 2, max(frame.shape[1] - width, 0) // 2
+    return frame[top : top + height, left : left + width]
+
+
+def _summary(results: Mapping[str, "Result"]) -> dict[str, object]:
+    from dataclasses import asdict
+
+    runs = list(results.values())
+    differences = (
+        {"top": top} | asdict(x.first_difference) for top, x in results.items() if x.first_difference
+    )
+    return {
+        "passed": all(x.passed for x in runs),
+        "pixels": runs[0].pixels,
+        "mismatches": sum(x.mismatches for x in runs),
+        "pixels_per_clock": min(x.pixels_per_clock for x in runs),
+        "cycles": max(x.cycles for x in runs),
+        "first_difference": next(differences, None),
+        "problems": [problem for x in runs for problem in x.problems],
+        "tops": {
+            top: {"mismatches": x.mismatches, "cycles": x.cycles, "pixels_per_clock": x.pixels_per_clock}
+            for top, x in results.items()
+        },
+        **(
+            {"bytes_written": runs[0].bytes_written, "bytes_read": runs[0].bytes_read}
+            if "framebuffer" in results
+            else {}
+        ),
+    }
+
+
+def _text(results: Mapping[str, "Result"]) -> str:
+    lines = []
+    for top, result in results.items():
+        lines.append(
+            f"{top}: {result.pixels:,} pixels, {result.mismatches:,} mismatches, "
+            f"{result.cycles:,} cycles, {result.pixels_per_clock:.4f} pixels a clock"
+        )
+        if top == "framebuffer":
+            lines.append(
+                f"  memory: {result.bytes_written:,} bytes written, {result.bytes_read:,} bytes read"
+            )
+        if result.first_difference:
+            lines.append(f"  first difference: {result.first_difference}")
+        lines += [f"  problem: {problem}" for problem in result.problems]
+    return "\n".join(lines)
