@@ -10,9 +10,10 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn, cast
 
 import typer
+from typer.core import TyperGroup, TyperOption
 
 from vqframe import __version__
 from vqframe.cli.output import say
@@ -31,6 +32,7 @@ EXAMPLES = [
     "vqframe rtl --top encoder --max-width 1920 --out rtl",
     "vqframe sim photo.png",
 ]
+_SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -41,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         with warnings.catch_warnings():
             warnings.simplefilter("default", VqframeWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            build_app()(args=arguments, prog_name="vqframe")
+            build_command()(args=arguments, prog_name="vqframe")
     except (VqframeError, OSError, ModuleNotFoundError, MemoryError) as error:
         if os.environ.get("VQFRAME_DEBUG"):
             raise
@@ -51,12 +53,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(1)
 
 
-def build_app() -> typer.Typer:
+def build_command() -> TyperGroup:
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings=_SETTINGS,
     )
     app.callback(epilog=_epilog(EXAMPLES))(_root)
     for panel, names in COMMANDS.items():
@@ -65,7 +67,12 @@ def build_app() -> typer.Typer:
                 continue
             module = import_module(f"{__name__}.{name}")
             app.command(name, epilog=_epilog(module.EXAMPLES), rich_help_panel=panel)(module.command)
-    return app
+    group = cast(TyperGroup, typer.main.get_command(app))
+    for command in (group, *group.commands.values()):
+        for parameter in command.get_params(command.context_class(command, **_SETTINGS)):
+            if isinstance(parameter, TyperOption) and parameter.is_flag:
+                parameter.metavar = ""  # or the help would show <bool>, as if a flag took a value
+    return group
 
 
 def _show_version(asked: bool) -> None:

@@ -92,10 +92,6 @@ def command(
     summaries = comparison.summaries()
     first = summaries[0]
     lines = [table(SUMMARY_HEADER, map(summary_row, summaries))]
-    if 0 < first.exact < first.images:
-        lines.append(
-            f"Means leave exact pictures out: {first.exact} of {first.images} for {first.codec}."
-        )
     if folder:
         lines.append(f"Report: {folder / 'index.html'}")
     details = {

@@ -125,7 +125,8 @@ def summary_row(summary: Summary) -> list[str]:
     return [
         summary.codec,
         f"{summary.bpp:.2f}",
-        decibels(summary.psnr),
+        decibels(summary.psnr)
+        + (f" ({summary.exact} exact left out)" if 0 < summary.exact < summary.images else ""),
         f"{summary.ssim:.4f}",
         f"{decibels(summary.worst_psnr)} ({summary.worst_image})" if summary.max_error else "exact",
         str(summary.max_error),

@@ -1,0 +1,64 @@
+"""`vqframe demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vqframe.cli.options import JsonOption
+from vqframe.cli.output import Progress, say, show, table
+from vqframe.extras import require_extra
+
+EXAMPLES = ["vqframe demo", "vqframe demo --minutes 5 --out longer"]
+
+
+def command(
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to write into.")] = Path(
+        "demo"
+    ),
+    minutes: Annotated[float, typer.Option("--minutes", metavar="N", help="How long to train.")] = 1.5,
+    as_json: JsonOption = False,
+) -> None:
+    """Train, quantise, write Verilog, and pass a photograph through it, beside the shipped model."""
+    require_extra("train")
+    from vqframe import demo
+    from vqframe.files import atomic_folder
+    from vqframe.model.dataset import from_frames
+    from vqframe.model.plan import Plan
+    from vqframe.model.train import train
+    from vqframe.pictures import write_picture
+    from vqframe.shipped import read_model
+    from vqframe.sim.tools import check_simulator
+
+    check_simulator("verilator")
+    plan, (training, picture) = Plan(minutes=minutes), demo.photographs()
+    with atomic_folder(out) as draft:
+        say(f"1/4 Training for {minutes:g} minutes on {len(training)} photographs, then quantising")
+        with Progress("training", total=1) as progress:
+            train(from_frames(training), draft / "model.vqm", plan, report=progress.update)
+        models = {"Just trained": read_model(draft / "model.vqm"), "Shipped": read_model("default")}
+        say("2/4 Writing its encoder and decoder as Verilog")
+        demo.write_rtl(models["Just trained"], draft / "rtl")
+        outcomes = []
+        for number, (name, model) in enumerate(models.items(), start=3):
+            say(f"{number}/4 Simulating the {name.lower()} model's RTL on another photograph")
+            with Progress("building and simulating", total=len(demo.TOPS)) as progress:
+                outcomes.append(demo.through_rtl(name, model, picture, progress.update))
+        write_picture(draft / "before_after.png", demo.before_and_after(picture, outcomes))
+
+    height, width, _ = picture.shape
+    files = {"picture": out / "before_after.png", "model": out / "model.vqm", "verilog": out / "rtl"}
+    rows = [(x.name, x.psnr, x.stream_bytes, x.mismatches) for x in outcomes]
+    text = [
+        f"A {width}x{height} photograph of {picture.nbytes:,} bytes, through the encoder and decoder RTL:",
+        table(("Model", "PSNR dB", "Bytes", "RTL mismatches"), rows),
+        "\n".join(f"{kind.capitalize()}: {path}" for kind, path in files.items()),
+    ]
+    mismatches = sum(x.mismatches for x in outcomes)
+    measured = [dict(zip(("name", "psnr", "bytes", "mismatches"), row, strict=True)) for row in rows]
+    show(
+        {"pixels": width * height, "mismatches": mismatches, "models": measured, **files},
+        as_json,
+        "\n\n".join(text),
+    )
+    raise typer.Exit(1 if mismatches else 0)

@@ -1,0 +1,79 @@
+"""The parts of `vqframe demo`: real photographs, a pass through the RTL, and a picture of the result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from vqframe import metrics
+from vqframe.codec import Codec
+from vqframe.compare import crops
+from vqframe.export.graph import Model
+from vqframe.hw.config import CoreConfig
+from vqframe.hw.framebuffer import BusConfig
+from vqframe.hw.tops import Top
+from vqframe.samples import Pixels
+from vqframe.sim.simulate import simulate
+
+TOPS = ("encoder", "decoder")
+
+_TILE, _GAP, _CAPTION = 384, 8, 30
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What came out of the RTL. `mismatches` counts tokens and pixels unlike the NumPy reference's."""
+
+    name: str
+    decoded: Pixels
+    psnr: float
+    stream_bytes: int
+    mismatches: int
+
+
+def photographs() -> tuple[list[Pixels], Pixels]:
+    """Some to train on, and another to test on. They come with scikit-image."""
+    import skimage
+
+    samples = [getattr(skimage.data, name)() for name in ("coffee", "chelsea", "astronaut")]
+    return samples[:-1], samples[-1]
+
+
+def write_rtl(model: Model, folder: Path) -> None:
+    for top in TOPS:
+        Top(top, CoreConfig(model), BusConfig()).write(folder)
+
+
+def through_rtl(name: str, model: Model, picture: Pixels, progress: Callable[[int, str], None]) -> Outcome:
+    """The encoder RTL's tokens go into the decoder RTL."""
+    plane, mismatches = picture, 0
+    for done, top in enumerate(TOPS):
+        progress(done, top)
+        result = simulate(model, top, [plane])
+        plane, mismatches = result.outputs[0], mismatches + result.mismatches
+    decoded = plane.astype(np.uint8)
+    return Outcome(
+        name, decoded, metrics.psnr(picture, decoded), len(Codec(model).encode(picture)), mismatches
+    )
+
+
+def before_and_after(picture: Pixels, outcomes: Sequence[Outcome]) -> Pixels:
+    """A column for the original and for each model: the whole picture, and the first model's worst crop."""
+    box = crops.worst_box(picture, outcomes[0].decoded)
+    columns = [("Original: 24 bits a pixel", picture)]
+    columns += [(f"{x.name}: 6 bits a pixel, {x.psnr:.1f} dB", x.decoded) for x in outcomes]
+    pitch = _TILE + _GAP
+    sheet = Image.new("RGB", (len(columns) * pitch + _GAP, _CAPTION + 2 * pitch), "white")
+    draw = ImageDraw.Draw(sheet)
+    for index, (caption, pixels) in enumerate(columns):
+        left = _GAP + index * pitch
+        draw.text((left, _GAP - 2), caption, "black", ImageFont.load_default(16))
+        whole, crop = Image.fromarray(pixels), Image.fromarray(pixels[box])
+        ImageDraw.Draw(whole).rectangle(
+            (box[1].start, box[0].start, box[1].stop, box[0].stop), outline="yellow"
+        )
+        sheet.paste(whole.resize((_TILE, _TILE), Image.Resampling.LANCZOS), (left, _CAPTION))
+        sheet.paste(crop.resize((_TILE, _TILE), Image.Resampling.NEAREST), (left, _CAPTION + pitch))
+    return np.asarray(sheet)
