@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import torch
-from vqframe.model.plan import Plan
 
 from vqframe.errors import VqframeError
 from vqframe.files import atomic_file
+from vqframe.model.plan import Plan
 
 FORMAT = "vqframe checkpoint"
 VERSION = 1

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from vqframe.export.graph import sample_bounds
 
 from vqframe.errors import VqframeError
+from vqframe.export.graph import sample_bounds
 
 Samples = NDArray[np.integer]
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from vqframe.export.graph import TOKEN_COUNT
-from vqframe.model.checkpoint import Point
 
+from vqframe.export.graph import TOKEN_COUNT
 from vqframe.files import atomic_file
+from vqframe.model.checkpoint import Point
 
 
 def write_curves(path: Path, history: Sequence[Point]) -> None:

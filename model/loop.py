@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import torch
 from numpy.typing import NDArray
+
+from vqframe.errors import VqframeError
 from vqframe.model import distributed
 from vqframe.model.checkpoint import Checkpoint, Point
 from vqframe.model.crops import CropSource
 from vqframe.model.curves import write_curves
 from vqframe.model.trainer import Statistics, Trainer, decibels
-
-from vqframe.errors import VqframeError
 
 Report = Callable[[float, str], None]  # the share of the work that is done, and a line about it
 

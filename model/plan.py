@@ -9,11 +9,11 @@ from importlib import import_module
 from typing import Any
 
 import torch
+
+from vqframe.errors import VqframeError
 from vqframe.model.crops import CropSource
 from vqframe.model.paper.settings import RECIPES
 from vqframe.model.trainer import Trainer
-
-from vqframe.errors import VqframeError
 
 Setting = bool | int | float | str
 
@@ -83,7 +83,7 @@ class Plan:
             "minutes": self.minutes,
             "seed": self.seed,
             "components": None if data.components == 3 else data.components,
-            "depth": None if data.depth == 8 else data.depth,
+            "model-depth": None if data.depth == 8 else data.depth,
         }
         given = [f"--{name} {value}" for name, value in options.items() if value is not None]
         given += [f"--set {shlex.quote(f'{name}={value}')}" for name, value in self.settings.items()]

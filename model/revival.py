@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor, nn
+
 from vqframe.export.graph import TOKEN_COUNT
 from vqframe.model import distributed
 

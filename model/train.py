@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import torch
+
+from vqframe.errors import VqframeError, warn
 from vqframe.export import native, vqm
 from vqframe.export.graph import Model
+from vqframe.files import AnyPath, write_bytes
 from vqframe.model import distributed
 from vqframe.model.checkpoint import Checkpoint
 from vqframe.model.crops import CropSource, Samples
 from vqframe.model.loop import VALIDATION_SHAPE, Loop, Report, checkpoint_path, curves_path, reseed
 from vqframe.model.plan import Plan
-
-from vqframe.errors import VqframeError, warn
-from vqframe.files import AnyPath, write_bytes
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
 from vqframe.export.graph import Model
 from vqframe.model.crops import Samples
 

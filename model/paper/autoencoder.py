@@ -4,6 +4,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+
 from vqframe.model.paper.fixed_point import Format, calibrate, rounded, simulate
 from vqframe.model.paper.network import KNEE, Network
 from vqframe.model.paper.quantiser import Choice, Quantiser

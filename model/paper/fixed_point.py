@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+
 from vqframe.model import distributed
 from vqframe.model.paper.network import KNEE, Ending, Layer, end
 from vqframe.model.paper.settings import PaperSettings

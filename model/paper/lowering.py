@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 from torch import Tensor
+
 from vqframe.export.graph import TOKEN_BOUNDS, TOKEN_COUNT, Model, Program, ProgramBuilder, sample_bounds
 from vqframe.export.ops import Ints
 from vqframe.export.values import Value, concat, select

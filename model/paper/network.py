@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
 from vqframe.model.paper.settings import PaperSettings
 
 Ending = Literal["linear", "hardswish", "hardsigmoid"]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+
 from vqframe.export.graph import TOKEN_COUNT
 from vqframe.model import distributed
 from vqframe.model.paper.settings import PaperSettings
@@ -34,7 +35,7 @@ class Quantiser(nn.Module):
 
     def forward(self, latent: Tensor, codebook: Tensor) -> tuple[Tensor, Choice]:
         """The (N, embedding, H, W) `latent` with each pixel moved to its nearest entry of `codebook`."""
-        latents = self._by_phase(latent)
+        latents = self.by_phase(latent)
         with torch.no_grad():
             lengths = codebook.square().sum(2)[:, None]
             tokens = torch.baddbmm(lengths, latents, codebook.mT, alpha=-2).min(2).indices
@@ -57,9 +58,13 @@ class Quantiser(nn.Module):
         return codebook_loss + self.commitment * (choice.entries.detach() - choice.latents).square().mean()
 
     @torch.no_grad()
-    def start_from(self, latent: Tensor) -> None:
-        latents = self._by_phase(latent)
-        self.codebook.copy_(latents[:, torch.randint(latents.shape[1], (TOKEN_COUNT,))])
+    def start_from(self, latents: Tensor) -> None:
+        """Draws entries from (phases, pixels, dimensions) `latents`, favouring those far from the rest."""
+        gaps = latents.new_full(latents.shape[:2], 1e9)
+        for token in range(TOKEN_COUNT):
+            entry = latents.take_along_dim(torch.multinomial(gaps + 1e-12, 1)[..., None], 1)
+            self.codebook[:, token] = entry[:, 0]
+            gaps = gaps.minimum((latents - entry).square().sum(2))
 
     @torch.no_grad()
     def follow(self, choice: Choice, crop_weights: Tensor, rate: float) -> None:
@@ -80,7 +85,7 @@ class Quantiser(nn.Module):
             self.use[phase, revival(self.codebook[phase], counts[phase], choice.latents[phase])] = 0
         return round(int(torch.stack(counts).count_nonzero()) / self.phases)
 
-    def _by_phase(self, latent: Tensor) -> Tensor:
+    def by_phase(self, latent: Tensor) -> Tensor:
         groups = latent.permute(0, 2, 3, 1).reshape(-1, self.phases, self.phases, self.codebook.shape[2])
         return groups.diagonal(dim1=1, dim2=2).permute(2, 0, 1).contiguous()
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from vqframe.export.graph import sample_bounds
-
 from vqframe.errors import VqframeError
+from vqframe.export.graph import sample_bounds
 
 _CHOICES = {
     "kernel": (1, 3, 5, 7),
@@ -26,6 +25,7 @@ _RANGES = {
     "patience": (1, 1_000_000),
     "border_weight": (0.01, 1),
     "learning_rate": (1e-8, 1),
+    "guided_share": (0, 1),
     "quantised_share": (0, 1),
 }
 
@@ -59,6 +59,7 @@ class PaperSettings:
     optimiser: str = "adamw"
     learning_rate: float = 1e-3
     decay: bool = True
+    guided_share: float = 0.0
     quantised_share: float = 0.1
 
     def __post_init__(self) -> None:
@@ -97,11 +98,12 @@ RECIPES = {
         },
     ),
     "narrow": Recipe(
-        50_000,
+        32_000,
         {
             "width": 12,
             "embedding": 12,
             "phases": 4,
+            "activation_bits": 11,
             "crop": 24,
             "batch": 12,
             "batch_statistics": False,
@@ -110,7 +112,8 @@ RECIPES = {
             "loss": "log-mse",
             "border_weight": 0.15,
             "optimiser": "soap",
-            "learning_rate": 5e-3,
+            "learning_rate": 3e-3,
+            "guided_share": 0.02,
             "quantised_share": 0.04,
         },
     ),

@@ -7,10 +7,12 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+
 from vqframe.export.graph import Model
 from vqframe.model import distributed
 from vqframe.model.crops import CropSource, Samples
 from vqframe.model.paper.autoencoder import Autoencoder
+from vqframe.model.paper.guide import Guide
 from vqframe.model.paper.lowering import lower
 from vqframe.model.paper.settings import PaperSettings
 from vqframe.model.soap import Soap
@@ -18,12 +20,14 @@ from vqframe.model.trainer import Statistics, decibels
 
 __all__ = ["PaperSettings", "PaperTrainer", "untrained_model"]
 
+_STARTING_SHAPE = (256, 4, 16)  # crops, rows, columns
 _CALIBRATION_SHAPE = (256, 24, 24)
 _WARM_UP_STEPS = 30
 _DECAYING_SHARE = 2 / 3
 _LEAST_RATE = 0.005
 _CODEBOOK_RATE = 0.1
 _BORDER = 4
+_GUIDE_FLOOR = 1e-3
 _ERROR_FLOOR = 1e-4  # 40 dB: a crop that is far better than this earns little more attention
 
 
@@ -32,9 +36,8 @@ class PaperTrainer:
         self._settings, self._data, self._device = settings, data, device
         self._steps = 0
         self.network = Autoencoder(settings).to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        with torch.no_grad():
-            self.network.train(settings.batch_statistics)
-            self.network.quantiser.start_from(self.network.latent(self._tensor(data.crops(64, 16, 16))))
+        self._guide = Guide(settings).to(device)
+        self._start_codebook()
         self._parallel = distributed.parallel(self.network)
         parameters = [x for x in self.network.parameters() if x.requires_grad]
         optimiser = Soap if settings.optimiser == "soap" else torch.optim.AdamW
@@ -61,6 +64,8 @@ class PaperTrainer:
         logarithmic = settings.loss == "log-mse"
         distortion = (errors / _ERROR_FLOOR).log1p().mean() if logarithmic else errors.mean()
         loss = distortion + network.quantiser.loss(choice)
+        if progress < settings.guided_share:
+            loss = loss + ((choice.latents - self._guide(pixels)).square().mean() / _GUIDE_FLOOR).log1p()
 
         rate = self._rate(progress)
         self._descend(loss, rate * settings.learning_rate)
@@ -97,6 +102,16 @@ class PaperTrainer:
         self._steps = state["steps"]
         self.network.load_state_dict(state["network"])
         self._optimiser.load_state_dict(state["optimiser"])
+
+    @torch.no_grad()
+    def _start_codebook(self) -> None:
+        network, pixels = self.network, self._tensor(self._data.crops(*_STARTING_SHAPE))
+        if self._settings.guided_share:
+            self._guide.fit(pixels)
+            network.quantiser.start_from(self._guide(pixels))
+        else:
+            network.train(self._settings.batch_statistics)
+            network.quantiser.start_from(network.quantiser.by_phase(network.latent(pixels)))
 
     def _batch(self) -> Samples:
         """This process's part of the batch."""

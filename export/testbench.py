@@ -1,0 +1,68 @@
+"""Stimulus and expected output as hex files, with plain Verilog testbenches that check a core against them."""
+
+from importlib import resources
+from string import Template
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vqframe.export import reference
+from vqframe.export.graph import SEGMENT, Model
+from vqframe.export.slices import Plane
+from vqframe.export.weights import hex_lines
+from vqframe.samples import peak
+
+_PATTERN_ROWS, _PATTERN_COLUMNS = 6, SEGMENT + 5
+
+
+class Beats(Protocol):
+    """How a pixel or token lies in `tdata`."""
+
+    @property
+    def data_bits(self) -> int: ...
+
+    def pack(self, plane: Plane) -> NDArray[np.uint32]: ...
+
+
+class _Verilog(Template):
+    delimiter = "@"  # Verilog has more use for $
+
+
+def pattern(model: Model) -> Plane:
+    """A small picture of ramps, noise, black and white, that crosses a segment's end."""
+    top = peak(model.depth)
+    rows, columns, components = np.indices((_PATTERN_ROWS, _PATTERN_COLUMNS, model.components))
+    ramps = (columns * (components + 2) + 3 * rows) * top // 255
+    noise = np.random.default_rng(0).integers(top + 1, size=ramps.shape)
+    checks = (rows + columns) % 2 * top
+    return np.select([columns < 18, columns < 24], [ramps, checks], noise)
+
+
+def bench_files(
+    model: Model, picture: Plane, slice_rows: int, pixel_beats: Beats, token_beats: Beats
+) -> dict[str, str]:
+    """The text of each file. Expected output comes from the NumPy reference."""
+    tokens = reference.run(model.encoder, picture, slice_rows)
+    vectors = {
+        "pixels.hex": (picture, pixel_beats),
+        "tokens.hex": (tokens, token_beats),
+        "decoded.hex": (reference.run(model.decoder, tokens, slice_rows), pixel_beats),
+    }
+    files = {name: hex_lines(beats.pack(plane), beats.data_bits) for name, (plane, beats) in vectors.items()}
+    template = _Verilog(resources.files(__package__).joinpath("testbench.v").read_text())
+    for core, stimulus, expected in (
+        ("encoder", "pixels.hex", "tokens.hex"),
+        ("decoder", "tokens.hex", "decoded.hex"),
+    ):
+        files[f"tb_{core}.v"] = template.substitute(
+            core=core,
+            width=picture.shape[1],
+            height=picture.shape[0],
+            slice_rows=slice_rows,
+            stimulus=stimulus,
+            expected=expected,
+            in_bits=vectors[stimulus][1].data_bits,
+            out_bits=vectors[expected][1].data_bits,
+        )
+    return files

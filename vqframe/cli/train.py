@@ -1,0 +1,126 @@
+"""`vqframe train`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from vqframe.cli import options
+from vqframe.cli.output import Progress, say, show
+from vqframe.errors import VqframeError
+from vqframe.extras import require_extra
+
+if TYPE_CHECKING:
+    from vqframe.model.plan import Plan
+
+EXAMPLES = [
+    "vqframe train photos/ --out mine.vqm --minutes 20",
+    "vqframe train photos/ --out mine.vqm --resume",
+    "vqframe train photos/ --out small.vqm --arch paper --width 8 --embedding 16 --steps 5000",
+    "vqframe train class_b/ --out paper.vqm --recipe published --device cuda",
+    "torchrun --standalone --nproc-per-node 4 -m vqframe train photos/ --out mine.vqm",
+]
+
+_INTERRUPTED = 130
+
+
+def _option(panel: str, name: str, metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel, **more)
+
+
+def command(
+    data: Annotated[
+        list[Path], typer.Argument(metavar="DATA...", help="Pictures, video and raw YUV, or folders of them.")
+    ],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="M.vqm", help="The checkpoint and curves go beside it.")
+    ],
+    arch: Annotated[
+        str | None, _option("Model", "--arch", "NAME", "predictive (the default) or paper.")
+    ] = None,
+    recipe: Annotated[
+        str | None, _option("Model", "--recipe", "NAME", "For paper: published, or narrow (the shipped one).")
+    ] = None,
+    width: Annotated[int | None, _option("Model", "--width", "N", "Hidden channels.")] = None,
+    kernel: Annotated[int | None, _option("Model", "--kernel", "N", "Kernel size, for paper.")] = None,
+    embedding: Annotated[int | None, _option("Model", "--embedding", "N", "Entry size, for paper.")] = None,
+    components: Annotated[int, _option("Model", "--components", "N", "Samples in a pixel: 1 to 3.")] = 3,
+    model_depth: Annotated[int, _option("Model", "--model-depth", "BITS", "Bits in a sample: 8 or 10.")] = 8,
+    assignments: Annotated[
+        list[str] | None, _option("Model", "--set", "NAME=VALUE", "Any other setting. May be repeated.")
+    ] = None,
+    credit: Annotated[str, _option("Model", "--credit", "TEXT", "Names the data in the model's notes.")] = "",
+    minutes: Annotated[
+        float | None, _option("Run", "--minutes", "N", "Train this long. Default: 10.")
+    ] = None,
+    steps: Annotated[int | None, _option("Run", "--steps", "N", "Or this many steps, repeatably.")] = None,
+    seed: Annotated[int | None, _option("Run", "--seed", "N", "Default: 0.")] = None,
+    resume: Annotated[bool, _option("Run", "--resume", "", "Carry on from the checkpoint.")] = False,
+    device: Annotated[str, _option("Run", "--device", "NAME", "A PyTorch device, such as cuda.")] = "cpu",
+    memory: Annotated[
+        int, _option("Run", "--memory", "MIB", "Frames beyond this much are read from disk.", min=0)
+    ] = 1024,
+    as_json: options.JsonOption = False,
+    size: options.SizeOption = None,
+    chroma: options.ChromaOption = None,
+    depth: options.DepthOption = None,
+    matrix: options.MatrixOption = None,
+    range: options.RangeOption = None,
+) -> None:
+    """Train a model on your own pictures or video, quantise it, and write a .vqm file."""
+    require_extra("train")
+    from vqframe.model import dataset, distributed
+    from vqframe.model.loop import checkpoint_path
+    from vqframe.model.train import check_output, find_device, train
+
+    check_output(out, resume)
+    settings = _settings(assignments or [], width=width, kernel=kernel, embedding=embedding)
+    choices = _given(architecture=arch or (recipe and "paper"), recipe=recipe, seed=seed)
+    if steps is not None or minutes is not None:
+        choices |= {"steps": steps, "minutes": minutes}
+    plan = _plan(checkpoint_path(out) if resume else None, choices, settings)
+    video = options.video_options(size, None, chroma, depth, matrix, range)
+
+    with distributed.process_group(find_device(device)):
+        with Progress("reading frames") as progress:
+            update = progress.update if distributed.rank() == 0 else lambda _: None
+            crops = dataset.load(
+                data, components, model_depth, video=video, memory_bytes=memory << 20, report=update
+            )
+        try:
+            with Progress("training", total=1) as progress:
+                result = train(
+                    crops, out, plan, resume=resume, device=device, credit=credit, report=progress.update
+                )
+        except KeyboardInterrupt:
+            if distributed.rank() == 0 and checkpoint_path(out).exists():
+                say(f"stopped; add --resume to carry on from {checkpoint_path(out)}")
+            raise typer.Exit(_INTERRUPTED) from None
+    if result:
+        show(vars(result) | {"model": str(out), "architecture": plan.architecture}, as_json)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _settings(assignments: list[str], **named: int | None) -> dict[str, Any]:
+    settings = _given(**named)
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise VqframeError(f"--set takes NAME=VALUE, not {assignment!r}")
+        settings[name.replace("-", "_")] = value
+    return settings
+
+
+def _plan(checkpoint: Path | None, choices: dict[str, Any], settings: dict[str, Any]) -> "Plan":
+    """A resumed run keeps whatever the command does not say again."""
+    from vqframe.model.checkpoint import Checkpoint
+    from vqframe.model.plan import Plan
+
+    if checkpoint is None:
+        return Plan(**choices, settings=settings)
+    before = Checkpoint.read(checkpoint).plan
+    return dataclasses.replace(before, **choices, settings={**before.settings, **settings})
