@@ -10,7 +10,7 @@ RESERVE = 2  # places that can be taken before `Credits.available` shows it
 
 
 class Countdown(wiring.Component):
-    """Takes the value `first` on `load`, else falls by one on `step`. `last` is high from 0 on, and after reset."""
+    """Takes `first` on `load`, else falls by one on `step`. `last` is high from 0 on, and after reset."""
 
     def __init__(self, values: int) -> None:
         count = range(max(values, 2))

@@ -64,7 +64,7 @@ class Top:
         return to_verilog(self.component(), self.module)
 
     def write(self, folder: AnyPath) -> list[Path]:
-        """Writes the Verilog and the files that go with it, all or none. Returns their paths, the Verilog first."""
+        """Writes the Verilog and the files that go with it, all or none, and returns their paths."""
         name = f"{self.module}.v"
         with atomic_folder(folder) as draft:
             files = {name: self.verilog(), **support_files(self.name, name)}

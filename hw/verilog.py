@@ -10,7 +10,8 @@ from amaranth.lib import wiring
 _EMPTY_WIRE = re.compile(r"^  wire \[-1:0\] .*;\n", re.MULTILINE)
 # It also clears every memory, word by word. `Ram` does not rely on that, and tools read it slowly.
 _RAM_CLEARING = re.compile(
-    r'(no_rw_check = 1 \*\)\n  \(\* ram_style = "block" \*\)\n  reg .*;\n)  initial begin\n(?:    .*\n)+  end\n'
+    r'(no_rw_check = 1 \*\)\n  \(\* ram_style = "block" \*\)\n  reg .*;\n)'
+    r"  initial begin\n(?:    .*\n)+  end\n"
 )
 
 

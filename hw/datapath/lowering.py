@@ -110,7 +110,7 @@ class _Lowering:
         return self._netlist.field(candidates[0][1], 0, 0, scores.channels - 1)
 
     def _first_round(self, rows: list[Sum]) -> list[Candidate]:
-        """Rows `c - d` and `c + d` need no comparison: the lower is `c - |d|`, and the sign of `d` says which."""
+        """Of rows `c - d` and `c + d`, the lower is `c - |d|`, and the sign of `d` says which it is."""
         mirrored = {i: parts for i in range(0, len(rows) - 1, 2) if (parts := _mirror(rows[i], rows[i + 1]))}
         for i, parts in mirrored.items():
             rows[i : i + 2] = parts

@@ -115,7 +115,7 @@ class Scalars:
         return Sum.of(net.field(net.select(above, x, below, span), 0, *span))
 
     def _as_small_function(self, sums: Sequence[Sum]) -> tuple[Node, list[Ints]] | None:
-        """If all `sums` depend only on one node that fits a LUT: that node, and their values over its range."""
+        """If `sums` depend on just one node, which fits a LUT: that node, and their values for it."""
         nodes = [node for total in sums for node in total.weights]
         roots = {node.operands[0] if node.kind == "table" else node for node in nodes}
         root = next(iter(roots), self.netlist.constant(0))

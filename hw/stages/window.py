@@ -85,7 +85,7 @@ class RowScanner(wiring.Component):
 
 
 class Window(Elaboratable):
-    """Pulses `start` for each pixel, with every input of the kernel in `values`, `WINDOW_LATENCY` after `emit`."""
+    """Pulses `start` for each pixel, with every input of the kernel in `values`."""
 
     def __init__(self, kernel: Kernel, max_width: int) -> None:
         self._kernel, self._max_width = kernel, max_width

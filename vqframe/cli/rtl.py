@@ -1,11 +1,14 @@
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from vqframe.cli.options import JsonOption, ModelOption
 from vqframe.cli.output import show, step
+
+if TYPE_CHECKING:
+    from vqframe.hw.tops import Top
 
 EXAMPLES = [
     "vqframe rtl --top encoder --max-width 1920 --out rtl",
@@ -47,6 +50,15 @@ BurstOption = Annotated[int, _bus_option("--burst-beats", "Words in the longest 
 FifoOption = Annotated[int, _bus_option("--fifo-words", "Words queued in each direction.")]
 
 
+def choose(top: TopName, model: str, max_width: int, cycles_per_pixel: int, bus: tuple[int, ...]) -> "Top":
+    from vqframe.hw.config import CoreConfig
+    from vqframe.hw.framebuffer import BusConfig
+    from vqframe.hw.tops import Top
+    from vqframe.shipped import read_model
+
+    return Top(top.value, CoreConfig(read_model(model), max_width, cycles_per_pixel), BusConfig(*bus))
+
+
 def command(
     top: TopOption,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to write into.")],
@@ -62,13 +74,9 @@ def command(
     """Write a model as Verilog, and predict its cycles, multipliers and memory."""
     from dataclasses import asdict
 
-    from vqframe.hw.config import CoreConfig
-    from vqframe.hw.framebuffer import BusConfig
-    from vqframe.hw.tops import Top
-    from vqframe.shipped import read_model
-
-    config = CoreConfig(read_model(model), max_width, cycles_per_pixel)
-    design = Top(top.value, config, BusConfig(data_width, address_width, burst_beats, fifo_words))
+    design = choose(
+        top, model, max_width, cycles_per_pixel, (data_width, address_width, burst_beats, fifo_words)
+    )
     with step(f"compiling {design.module}"):
         prediction = design.predict()
         files = design.write(out)

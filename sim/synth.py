@@ -1,0 +1,162 @@
+"""FPGA size and speed: ECP5 place and route, and Yosys's counts for Xilinx 7-series."""
+
+import json
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from vqframe.errors import VqframeError
+from vqframe.sim.synth_registers import absorb_registers
+from vqframe.sim.synth_tools import Progress, run_tool
+
+ECP5_SIZES = {"LFE5U-25F": "--25k", "LFE5U-45F": "--45k", "LFE5U-85F": "--85k"}
+XILINX = "xc7"
+HD_CLOCK_MHZ = 148.5
+
+_ECP5_CELLS = {
+    "luts": "TRELLIS_COMB",
+    "flip_flops": "TRELLIS_FF",
+    "multipliers": "MULT18X18D",
+    "block_rams": "DP16KD",
+}
+# What each Xilinx cell counts as. Block RAMs are in 18 kbit halves, like the ECP5's.
+_XILINX_CELLS = (
+    (r"LUT\d|INV|SRL.*|RAM64X1S", "luts", 1),
+    (r"RAM(32|64)X1D", "luts", 2),
+    (r"RAM(32|64)M|RAM128X1D|RAM256X1S", "luts", 4),
+    (r"FD.E", "flip_flops", 1),
+    (r"DSP48E1", "multipliers", 1),
+    (r"RAMB18E1", "block_rams", 1),
+    (r"RAMB36E1", "block_rams", 2),
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    """With `route` off, an ECP5 design is only packed, which gives its size but no timing."""
+
+    device: str = "LFE5U-85F"
+    speed_grade: int = 8
+    clock_mhz: float = HD_CLOCK_MHZ
+    seed: int = 1
+    route: bool = True
+
+    def __post_init__(self) -> None:
+        if self.device not in (*ECP5_SIZES, XILINX):
+            raise VqframeError(
+                f"the device must be one of {', '.join(ECP5_SIZES)}, {XILINX}, not {self.device!r}"
+            )
+        if self.speed_grade not in (6, 7, 8):
+            raise VqframeError(f"the speed grade must be 6, 7 or 8, not {self.speed_grade}")
+        if not 1 <= self.clock_mhz <= 1000:
+            raise VqframeError(f"the clock must be 1 to 1000 MHz, not {self.clock_mhz}")
+        if not 1 <= self.seed < 1 << 31:
+            raise VqframeError(f"the seed must be 1 to {(1 << 31) - 1}, not {self.seed}")
+
+
+@dataclass(frozen=True)
+class Hop:
+    """One net of a timing path, and the logic that drives it."""
+
+    net: str
+    logic_ns: float
+    routing_ns: float
+
+
+@dataclass(frozen=True)
+class Report:
+    luts: int
+    flip_flops: int
+    multipliers: int
+    block_rams: int
+    available: dict[str, int] = field(default_factory=dict)  # the device's total of each
+    fmax_mhz: float | None = None
+    critical_path: tuple[Hop, ...] = ()
+
+
+def synthesise(
+    verilog: str, module: str, target: Target, folder: Path, progress: Progress | None = None
+) -> Report:
+    """Implements `module` without I/O pins. The netlist, logs and reports are left in `folder`."""
+    (folder / f"{module}.v").write_text(verilog)
+    if target.device == XILINX:
+        return _count_xilinx(module, folder, progress)
+    _map_ecp5(module, folder, progress)
+    return _place_ecp5(target, folder, progress)
+
+
+def _yosys(module: str, commands: list[str], folder: Path, progress: Progress | None) -> None:
+    (folder / "yosys.ys").write_text("\n".join([f"read_verilog {module}.v", *commands, ""]))
+    run_tool("yosys", ["-s", "yosys.ys"], folder, progress)
+
+
+def _count_xilinx(module: str, folder: Path, progress: Progress | None) -> Report:
+    synthesis = f"synth_xilinx -family xc7 -flatten -noiopad -noclkbuf -top {module}"
+    _yosys(module, [synthesis, "tee -q -o report.json stat -json"], folder, progress)
+    cells = json.loads((folder / "report.json").read_text())["design"]["num_cells_by_type"]
+    totals = Counter[str]()
+    for pattern, resource, size in _XILINX_CELLS:
+        totals[resource] += size * sum(count for cell, count in cells.items() if re.fullmatch(pattern, cell))
+    return Report(totals["luts"], totals["flip_flops"], totals["multipliers"], totals["block_rams"])
+
+
+def _map_ecp5(module: str, folder: Path, progress: Progress | None) -> None:
+    commands = [
+        f"synth_ecp5 -top {module} -run :map_ffs",
+        # Yosys turns clamps and masks into synchronous resets. A tile's flip-flops share their reset
+        # wire, so many small resets scatter the logic. Only the real one is kept.
+        "dffunmap -srst-only t:$_SDFF* w:rst %co1 %d",
+        f"synth_ecp5 -top {module} -run map_ffs:check",
+        "check -assert",
+        "blackbox =A:whitebox",
+        "write_json netlist.json",
+    ]
+    _yosys(module, commands, folder, progress)
+    path = folder / "netlist.json"
+    netlist = json.loads(path.read_text())
+    absorb_registers(netlist["modules"][module])
+    path.write_text(json.dumps(netlist))
+
+
+def _place_ecp5(target: Target, folder: Path, progress: Progress | None) -> Report:
+    common = [
+        *(ECP5_SIZES[target.device], "--package", "CABGA381", "--speed", str(target.speed_grade)),
+        *("--out-of-context", "--json", "netlist.json", "--report", "report.json"),
+    ]
+    # Packing is quick, and spares a design that cannot fit a long and obscure failure.
+    run_tool("nextpnr", [*common, "--pack-only"], folder, progress)
+    report = read_report(json.loads((folder / "report.json").read_text()))
+    if not target.route:
+        return report
+    for resource, available in report.available.items():
+        if (needed := getattr(report, resource)) > available:
+            raise VqframeError(
+                f"the design needs {needed:,} {resource.replace('_', ' ')}, and an {target.device} has {available:,}; "
+                "try a larger device, a smaller maximum width or more cycles per pixel"
+            )
+    timing = ["--freq", str(target.clock_mhz), "--timing-allow-fail", "--seed", str(target.seed)]
+    run_tool("nextpnr", [*common, *timing, "--placer", "static"], folder, progress)
+    return read_report(json.loads((folder / "report.json").read_text()))
+
+
+def read_report(report: dict[str, Any]) -> Report:
+    """From the JSON that nextpnr writes."""
+    cells = {name: report["utilization"][cell] for name, cell in _ECP5_CELLS.items()}
+    hops, logic = [], 0.0
+    clocked = (path for path in report["critical_paths"] if "edge" in path["from"] and "edge" in path["to"])
+    for step in next(clocked, {"path": []})["path"]:
+        if step["type"] == "routing" and step["delay"]:
+            hops.append(Hop(step["net"], round(logic, 2), round(step["delay"], 2)))
+            logic = 0.0
+        else:
+            logic += step["delay"]
+    if hops and logic:
+        hops.append(Hop("(set-up)", round(logic, 2), 0.0))
+    return Report(
+        **{name: cell["used"] for name, cell in cells.items()},
+        available={name: cell["available"] for name, cell in cells.items()},
+        fmax_mhz=min((round(clock["achieved"], 2) for clock in report["fmax"].values()), default=None),
+        critical_path=tuple(hops),
+    )
