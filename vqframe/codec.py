@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -53,6 +54,8 @@ class Codec:
     def tokenize(self, pixels: Pixels, *, slice_rows: int = 0, effort: int = 1, threads: int = 1) -> Tokens:
         """One token, 0 to 63, for each pixel: a (height, width) array."""
         check_slice_rows(slice_rows)
+        if not isinstance(effort, Integral):
+            raise VqframeError(f"the effort must be a whole number, not {effort!r}")
         plane, workers = self._pixel_plane(pixels), thread_count(threads)
         tokens = native.run(self.model.encoder, plane, slice_rows, threads=workers, effort=effort)
         return tokens[..., 0].astype(np.uint8, copy=False)

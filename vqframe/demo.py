@@ -46,12 +46,15 @@ def write_rtl(model: Model, folder: Path) -> None:
         Top(top, CoreConfig(model), BusConfig()).write(folder)
 
 
-def through_rtl(name: str, model: Model, picture: Pixels, progress: Callable[[int, str], None]) -> Outcome:
+def through_rtl(name: str, model: Model, picture: Pixels, progress: Callable[[float, str], None]) -> Outcome:
     """The encoder RTL's tokens go into the decoder RTL."""
     plane, mismatches = picture, 0
     for done, top in enumerate(TOPS):
-        progress(done, top)
-        result = simulate(model, top, [plane])
+
+        def report(share: float, activity: str, done: int = done) -> None:
+            progress((done + share) / len(TOPS), f"{TOPS[done]}: {activity}")
+
+        result = simulate(model, top, [plane], progress=report)
         plane, mismatches = result.outputs[0], mismatches + result.mismatches
     decoded = plane.astype(np.uint8)
     return Outcome(

@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,12 +25,12 @@ def cache_dir(*parts: str) -> Path:
 
 def refuse_overwrite(output: AnyPath, inputs: Iterable[AnyPath]) -> None:
     """Raises if `output` is one of `inputs`, under any name or link."""
-    target = Path(output)
+    target = Path(output).resolve()
     if not (target.is_file() or target.is_dir()):
         return
     for source in map(Path, inputs):
         if source.exists() and source.samefile(target):
-            raise VqframeError(f"the output {target} is also an input; choose another name")
+            raise VqframeError(f"the output {output} is also an input; choose another name")
 
 
 def read_up_to(file: BinaryIO, count: int) -> bytes:
@@ -119,8 +119,10 @@ def atomic_folder(path: AnyPath) -> Iterator[Path]:
 def _draft(output: Path, folder: Path) -> Iterator[Path]:
     """An unused name in `folder`, so on the output's own file system. Nothing is left under it."""
     draft = folder / f".vqframe-{os.urandom(6).hex()}.part"
+    new_folders = [x for x in (folder, *folder.parents) if not x.exists()]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        if new_folders:
+            folder.mkdir(parents=True, exist_ok=True)
         yield draft
     except OSError as error:
         if error.filename is None or str(error.filename).startswith(str(draft)):
@@ -129,6 +131,9 @@ def _draft(output: Path, folder: Path) -> Iterator[Path]:
     finally:
         if os.path.lexists(draft):
             shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+        for made in new_folders:
+            with suppress(OSError):  # it holds the finished output
+                made.rmdir()
 
 
 def _merge(source: Path, target: Path) -> None:

@@ -1,5 +1,6 @@
 """Finds models: by path, by the name they ship under, or by digest."""
 
+from functools import cache
 from pathlib import Path
 
 from vqframe.errors import ModelError, StreamError, about
@@ -26,16 +27,22 @@ def model_path(name_or_path: AnyPath) -> Path:
 
 def read_model(name_or_path: AnyPath) -> Model:
     path = model_path(name_or_path)
+    return _read_once(path) if path.parent == FOLDER else _read(path)
+
+
+def _read(path: Path) -> Model:
     with about(path):
         if path.stat().st_size > vqm.MAX_FILE_BYTES:
             raise ModelError(f"a model file may hold at most {vqm.MAX_FILE_BYTES >> 20} MiB")
         return vqm.loads(path.read_bytes())
 
 
+_read_once = cache(_read)
+
+
 def find(digest: bytes) -> tuple[str, Model] | None:
     """The shipped model whose digest begins with `digest`, and its name."""
-    models = ((name, read_model(name)) for name in names())
-    return next(((name, model) for name, model in models if vqm.digest(model).startswith(digest)), None)
+    return next(((name, read_model(name)) for name in names() if _digest(name).startswith(digest)), None)
 
 
 def model_of(stream_digest: bytes) -> Model:
@@ -44,3 +51,8 @@ def model_of(stream_digest: bytes) -> Model:
     raise StreamError(
         f"it was made with model {stream_digest.hex()}, which is not shipped: pass its file as --model"
     )
+
+
+@cache
+def _digest(name: str) -> bytes:
+    return vqm.digest(read_model(name))

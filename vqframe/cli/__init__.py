@@ -9,7 +9,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn, cast
 
 import typer
@@ -23,7 +22,7 @@ from vqframe.extras import missing_message
 COMMANDS = {
     "Pictures and video": ("encode", "decode", "info", "eval"),
     "Models": ("train", "export"),
-    "Hardware": ("rtl", "sim", "synth"),
+    "Hardware": ("rtl", "sim", "synth", "memory"),
     "Getting started": ("demo", "doctor"),
 }
 EXAMPLES = [
@@ -63,8 +62,6 @@ def build_command() -> TyperGroup:
     app.callback(epilog=_epilog(EXAMPLES))(_root)
     for panel, names in COMMANDS.items():
         for name in names:
-            if find_spec(f"{__name__}.{name}") is None:
-                continue
             module = import_module(f"{__name__}.{name}")
             app.command(name, epilog=_epilog(module.EXAMPLES), rich_help_panel=panel)(module.command)
     group = cast(TyperGroup, typer.main.get_command(app))

@@ -42,7 +42,7 @@ def command(
         outcomes = []
         for number, (name, model) in enumerate(models.items(), start=3):
             say(f"{number}/4 Simulating the {name.lower()} model's RTL on another photograph")
-            with Progress("building and simulating", total=len(demo.TOPS)) as progress:
+            with Progress("RTL", total=1) as progress:
                 outcomes.append(demo.through_rtl(name, model, picture, progress.update))
         write_picture(draft / "before_after.png", demo.before_and_after(picture, outcomes))
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from vqframe.errors import warn
 from vqframe.samples import Pixels, as_rgb, fit, peak, precision_loss, sample_type
-from vqframe.yuv import MATRIX_CODES, Matrix, YuvFormat, usual_matrix
+from vqframe.yuv import DEPTHS, MATRIX_CODES, Matrix, YuvFormat, usual_matrix
 
 _RED_AND_BLUE_WEIGHTS = {
     "bt601": (0.299, 0.114),
@@ -30,6 +30,10 @@ def assume_matrix(name: str, width: int, height: int) -> Matrix:
     if matrix != "bt601":
         warn(f"{name} names no colour matrix; using BT.709 for its size, where FFmpeg uses BT.601 (--matrix)")
     return matrix
+
+
+def depth_of(frame: VideoFrame) -> int:
+    return next((depth for depth in DEPTHS if depth >= frame.format.components[0].bits), DEPTHS[-1])
 
 
 def range_code(yuv: YuvFormat) -> ColorRange:
@@ -59,8 +63,8 @@ class FrameReader:
             samples, depth = self._from_yuv(frame, self._yuv), self._depth
             losses = [precision_loss(self._yuv.depth, depth)] * (self._yuv.depth > depth)
         else:
-            depth, losses = 8 if frame.format.components[0].bits <= 8 else 16, []
-            layout = "rgb24" if depth == 8 else "rgb48le"
+            depth, losses = depth_of(frame), []
+            layout = "rgb24" if depth == 8 else f"gbrp{depth}le"
             array: Any = self._reformatter.reformat(frame, format=layout, threads=1).to_ndarray()
             samples = array
         if any(x.is_alpha for x in frame.format.components) and _is_transparent(frame):

@@ -20,13 +20,13 @@ from vqframe.yuv import CHROMAS, VideoOptions, YuvFormat, parse_rate
 _NAMED_SIZES = {"qcif": (176, 144), "cif": (352, 288), "4cif": (704, 576)}
 _LINE_COUNTS = {"720": (1280, 720), "1080": (1920, 1080), "2160": (3840, 2160)}
 _NUMBER = r"\d+(?:\.\d+)?"
+_WORD = r"(?:(?<!\d)(?:\d\d?|119)\.\d{1,3}(?![\dx])|[^_\s,@().-])+"  # a dot ends a word, except in 29.97
 
 
 def options_in_name(name: str) -> VideoOptions:
     """What a file's name says of its size, rate, chroma format and depth."""
-    words = re.split(r"[_\s,@()-]+|\.(?!\d{1,3}(?:[^\dx]|$))", Path(name).stem.lower())
     found: dict[str, Any] = {}
-    for word in words:
+    for word in re.findall(_WORD, Path(name).stem.lower()):
         if match := re.fullmatch(rf"\D*(\d+)[x\u00d7](\d+)(?:[xp]({_NUMBER})?)?", word):
             found |= {"size": (int(match[1]), int(match[2])), "rate": match[3] or found.get("rate")}
         elif (match := re.fullmatch(rf"(\d+)p({_NUMBER})?", word)) and match[1] in _LINE_COUNTS:

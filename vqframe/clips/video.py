@@ -11,11 +11,11 @@ from av.container import InputContainer
 from av.video.reformatter import ColorRange
 
 from vqframe.clips.clip import Clip
-from vqframe.clips.colour import FrameReader, FrameWriter, assume_matrix, range_code
+from vqframe.clips.colour import FrameReader, FrameWriter, assume_matrix, depth_of, range_code
 from vqframe.errors import VqframeError, warn
 from vqframe.limits import MAX_PIXELS, check_size
 from vqframe.samples import Pixels, as_rgb
-from vqframe.yuv import DEPTHS, MATRICES, MATRIX_CODES, Chroma, Matrix, VideoOptions, YuvFormat
+from vqframe.yuv import MATRICES, MATRIX_CODES, Chroma, Matrix, VideoOptions, YuvFormat
 
 LOSSLESS_CONTAINERS = {".mkv": "matroska", ".avi": "avi", ".nut": "nut"}
 LOSSY_CONTAINERS = {".mp4": "mp4", ".mov": "mov"}
@@ -42,8 +42,16 @@ def open_video(file: BinaryIO, name: str, options: VideoOptions, components: int
     yuv = _format_of(first, name, options)
     to_pixels = FrameReader(name, yuv, components, depth)
     turns = round(first.rotation / 90)
-    frames = (np.rot90(to_pixels(frame), turns) for frame in itertools.chain([first], decoded))
-    return Clip(frames, None, options.rate or stream.guessed_rate or stream.average_rate or None, yuv)
+
+    def frames() -> Iterator[Pixels]:
+        for frame in itertools.chain([first], decoded):
+            try:
+                pixels = to_pixels(frame)
+            except av.FFmpegError as error:
+                raise VqframeError(f"FFmpeg cannot convert its {frame.format.name} frames") from error
+            yield np.rot90(pixels, turns)
+
+    return Clip(frames(), None, options.rate or stream.guessed_rate or stream.average_rate or None, yuv)
 
 
 def _decode(container: InputContainer, name: str) -> Iterator[av.VideoFrame]:
@@ -81,7 +89,7 @@ def _format_of(frame: av.VideoFrame, name: str, options: VideoOptions) -> YuvFor
     full |= chroma == "400" and frame.color_range == ColorRange.UNSPECIFIED
     return YuvFormat(
         chroma,
-        next((depth for depth in DEPTHS if depth >= layout.components[0].bits), DEPTHS[-1]),
+        depth_of(frame),
         matrix or assume_matrix(name, frame.width, frame.height),
         options.range or ("full" if full else "limited"),
     )
