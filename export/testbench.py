@@ -1,4 +1,4 @@
-"""Stimulus and expected output as hex files, with plain Verilog testbenches that check a core against them."""
+"""Stimulus and expected output as hex files, with plain Verilog testbenches that use them."""
 
 from importlib import resources
 from string import Template

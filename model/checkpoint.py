@@ -2,10 +2,12 @@
 
 import pickle
 import zipfile
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 
 from vqframe.errors import VqframeError
@@ -31,6 +33,7 @@ class Checkpoint:
     plan: Plan
     settings: dict[str, Any]  # in full, so that a later change of defaults cannot go unseen
     data_digest: int
+    credit: str = ""
     steps: int = 0
     seconds: float = 0.0
     progress: float = 0.0
@@ -42,9 +45,9 @@ class Checkpoint:
         return self.progress >= 1
 
     def write(self, path: Path) -> None:
-        plain = {"plan": asdict(self.plan), "history": [tuple(point) for point in self.history]}
+        plan = vars(self.plan)
         with atomic_file(path) as file:
-            torch.save({"format": FORMAT, "version": VERSION, **vars(self), **plain}, file)
+            torch.save(_plain({"format": FORMAT, "version": VERSION, **vars(self), "plan": plan}), file)
 
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":
@@ -64,6 +67,15 @@ class Checkpoint:
                 )
             found["plan"] = Plan(**found["plan"])
             found["history"] = [Point(*point) for point in found["history"]]
-            return cls(**{x.name: found[x.name] for x in fields(cls)})
+            return cls(**{x.name: found[x.name] for x in fields(cls) if x.name in found})
         except (zipfile.BadZipFile, pickle.UnpicklingError, RuntimeError, LookupError, TypeError) as error:
             raise unreadable from error
+
+
+def _plain(value: Any) -> Any:
+    """`value` in built-in types and tensors, which are all that safe loading accepts."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else value

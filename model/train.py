@@ -51,6 +51,7 @@ def train(
     """
     out, chosen_device = Path(out), find_device(device)
     state = _starting_state(data, plan, checkpoint_path(out), resume)
+    state.credit = credit or state.credit
     check_output(out, resume)
     with distributed.process_group(chosen_device), torch.random.fork_rng(devices=[]):
         reseed(data, plan.seed)
@@ -70,7 +71,7 @@ def train(
         "command": plan.command(data),
         "settings": json.dumps(state.settings),
         "training": f"{state.steps:,} steps; {psnr:.2f} dB on held-out crops",
-        **({"data": credit} if credit else {}),
+        **({"data": state.credit} if state.credit else {}),
     }
     model = dataclasses.replace(model, notes={**model.notes, **notes})
     write_bytes(out, vqm.dumps(model))

@@ -1,8 +1,10 @@
 """`vqframe train`."""
 
 import dataclasses
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -10,9 +12,6 @@ from vqframe.cli import options
 from vqframe.cli.output import Progress, say, show
 from vqframe.errors import VqframeError
 from vqframe.extras import require_extra
-
-if TYPE_CHECKING:
-    from vqframe.model.plan import Plan
 
 EXAMPLES = [
     "vqframe train photos/ --out mine.vqm --minutes 20",
@@ -45,8 +44,12 @@ def command(
     width: Annotated[int | None, _option("Model", "--width", "N", "Hidden channels.")] = None,
     kernel: Annotated[int | None, _option("Model", "--kernel", "N", "Kernel size, for paper.")] = None,
     embedding: Annotated[int | None, _option("Model", "--embedding", "N", "Entry size, for paper.")] = None,
-    components: Annotated[int, _option("Model", "--components", "N", "Samples in a pixel: 1 to 3.")] = 3,
-    model_depth: Annotated[int, _option("Model", "--model-depth", "BITS", "Bits in a sample: 8 or 10.")] = 8,
+    components: Annotated[
+        int | None, _option("Model", "--components", "N", "Samples in a pixel: 1, 2 or 3 (the default).")
+    ] = None,
+    model_depth: Annotated[
+        int | None, _option("Model", "--model-depth", "BITS", "Bits in a sample: 8 (the default) or 10.")
+    ] = None,
     assignments: Annotated[
         list[str] | None, _option("Model", "--set", "NAME=VALUE", "Any other setting. May be repeated.")
     ] = None,
@@ -71,7 +74,9 @@ def command(
     """Train a model on your own pictures or video, quantise it, and write a .vqm file."""
     require_extra("train")
     from vqframe.model import dataset, distributed
+    from vqframe.model.checkpoint import Checkpoint
     from vqframe.model.loop import checkpoint_path
+    from vqframe.model.plan import Plan
     from vqframe.model.train import check_output, find_device, train
 
     check_output(out, resume)
@@ -79,26 +84,38 @@ def command(
     choices = _given(architecture=arch or (recipe and "paper"), recipe=recipe, seed=seed)
     if steps is not None or minutes is not None:
         choices |= {"steps": steps, "minutes": minutes}
-    plan = _plan(checkpoint_path(out) if resume else None, choices, settings)
+    samples = _given(components=components, depth=model_depth)
+    if resume:
+        # A resumed run keeps whatever the command does not say again.
+        before = Checkpoint.read(checkpoint_path(out))
+        plan = dataclasses.replace(before.plan, **choices, settings={**before.plan.settings, **settings})
+        samples = {name: before.settings[name] for name in ("components", "depth")} | samples
+    else:
+        plan = Plan(**choices, settings=settings)
     video = options.video_options(size, None, chroma, depth, matrix, range)
 
     with distributed.process_group(find_device(device)):
-        with Progress("reading frames") as progress:
-            update = progress.update if distributed.rank() == 0 else lambda _: None
-            crops = dataset.load(
-                data, components, model_depth, video=video, memory_bytes=memory << 20, report=update
-            )
+        first = distributed.rank() == 0
+        with _progress("reading frames", None, first) as report:
+            crops = dataset.load(data, **samples, video=video, memory_bytes=memory << 20, report=report)
         try:
-            with Progress("training", total=1) as progress:
-                result = train(
-                    crops, out, plan, resume=resume, device=device, credit=credit, report=progress.update
-                )
+            with _progress("training", 1, first) as report:
+                result = train(crops, out, plan, resume=resume, device=device, credit=credit, report=report)
         except KeyboardInterrupt:
-            if distributed.rank() == 0 and checkpoint_path(out).exists():
+            if first and checkpoint_path(out).exists():
                 say(f"stopped; add --resume to carry on from {checkpoint_path(out)}")
             raise typer.Exit(_INTERRUPTED) from None
     if result:
         show(vars(result) | {"model": str(out), "architecture": plan.architecture}, as_json)
+
+
+@contextmanager
+def _progress(label: str, total: int | None, shown: bool) -> Iterator[Callable[..., None]]:
+    if not shown:
+        yield lambda *_: None
+        return
+    with Progress(label, total) as progress:
+        yield progress.update
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -113,14 +130,3 @@ def _settings(assignments: list[str], **named: int | None) -> dict[str, Any]:
             raise VqframeError(f"--set takes NAME=VALUE, not {assignment!r}")
         settings[name.replace("-", "_")] = value
     return settings
-
-
-def _plan(checkpoint: Path | None, choices: dict[str, Any], settings: dict[str, Any]) -> "Plan":
-    """A resumed run keeps whatever the command does not say again."""
-    from vqframe.model.checkpoint import Checkpoint
-    from vqframe.model.plan import Plan
-
-    if checkpoint is None:
-        return Plan(**choices, settings=settings)
-    before = Checkpoint.read(checkpoint).plan
-    return dataclasses.replace(before, **choices, settings={**before.settings, **settings})
