@@ -2,8 +2,10 @@
 
 import torch
 from torch import Tensor
+
 from vqframe.model import distributed
 from vqframe.model.predictive.vqvae import ENTRY_LIMIT, Prediction, PredictiveVQVAE, distances, nearest
+from vqframe.model.revival import Revival
 
 _SETTLING_ITERATIONS = 5
 
@@ -28,6 +30,13 @@ class CodebookFit:
             )
             centres = torch.where(mass > 0, pull / mass, pairs)
             pairs.lerp_(centres.clamp(-ENTRY_LIMIT, ENTRY_LIMIT), rate)
+
+    def revive(self, revival: Revival, counts: Tensor) -> None:
+        """Replaces each pair whose entries have both been idle."""
+        entries = self._model.codebook
+        counts = counts.view(-1, 2).sum(dim=1, keepdim=True).expand(-1, 2).flatten()
+        revival(entries, counts, self.candidates(len(entries)))
+        self._model.pairs.copy_(entries[1::2])
 
     def relocate(self) -> None:
         """Moves a pair that does little to where the error is large, and keeps the move if it helps."""

@@ -1,6 +1,7 @@
 """Between samples and the space that the loop works in."""
 
 import numpy as np
+
 from vqframe.export.ops import Ints
 from vqframe.export.values import Value
 from vqframe.model.predictive.settings import PredictiveSettings

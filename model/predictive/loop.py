@@ -2,6 +2,7 @@
 
 import numpy as np
 import torch
+
 from vqframe.export.values import Value, concat, select
 from vqframe.model.predictive import vqvae
 from vqframe.model.predictive.neighbours import (
@@ -19,9 +20,9 @@ _GAIN_BITS = 6
 _INVERSE_BITS = 9
 _SLOPE_BITS = 6
 _RECIPROCAL_BITS = 15
-_BALANCE_BITS = 7  # of the weight that chroma's distance has beside luma's
-_BALANCE_LIMIT = 255
-_CHROMA_SCORE_LIMIT = 1 << 15
+_BALANCE_BITS = 6  # of the weight that chroma's distance has beside luma's
+_BALANCE_LIMIT = 127
+_CHROMA_SCORE_LIMIT = 1 << 14
 _COST_LIMIT = 1 << 20
 
 
@@ -98,7 +99,7 @@ class Loop:
         size, memory_limit = magnitudes(residual), self._window.state.memory_limit
         state = {
             "pixel": pixel,
-            "residual": residual,
+            "residual": signed(residual, self._limit // 2),
             "level": self._levels,
             "surprise": size.log(),
             "energy": _remember(self.energy, size).clamp(0, memory_limit - 1),

@@ -79,7 +79,7 @@ def feature_counts(settings: PredictiveSettings) -> tuple[int, int]:
 
 
 def _synthesis_fields(settings: PredictiveSettings) -> Fields:
-    reach = 2 * settings.limit
+    reach = settings.limit // 2
     return {"residual": (settings.components, -reach, reach - 1), "level": (settings.groups, 0, LEVELS - 1)}
 
 

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
 from vqframe.export.values import Value
 
 WEIGHT_BITS = 4  # fraction bits

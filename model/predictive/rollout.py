@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
+
 from vqframe.export.native import Kernel
 from vqframe.model.crops import Samples
 from vqframe.model.predictive.colour import working_scale

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
+
 from vqframe.model.crops import Samples
 
 _CHARACTERS = list(

@@ -6,6 +6,7 @@ picture too narrow for it, the missing tokens count as zero.
 """
 
 import numpy as np
+
 from vqframe.export.graph import SEGMENT, TOKEN_BITS, ProgramBuilder
 from vqframe.export.values import Value, concat, select
 from vqframe.model.predictive.settings import PredictiveSettings

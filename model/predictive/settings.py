@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from vqframe.export.graph import sample_bounds
-
 from vqframe.errors import VqframeError
+from vqframe.export.graph import sample_bounds
 
 COLOUR_TRANSFORMS = ("auto", "opponent", "none")
 
@@ -20,7 +19,7 @@ class PredictiveSettings:
     synthesis_width: int = 12
     synthesis_blocks: int = 1
     screen_share: float = 0.12  # of the training crops, how many are drawn text and shapes
-    digit_price: float = 1.0  # higher gives fewer adders and a worse picture
+    sparsity: float = 0.4  # the share of weights that are pruned; higher gives fewer adders
     crops: int = 96  # in each round
     updates: int = 300  # gradient steps in each round
 
@@ -36,7 +35,7 @@ class PredictiveSettings:
             ("synthesis_width", 2, 256),
             ("synthesis_blocks", 0, 16),
             ("screen_share", 0, 1),
-            ("digit_price", 0, 1000),
+            ("sparsity", 0, 0.95),
             ("crops", 1, 4096),
             ("updates", 1, 100_000),
         ):

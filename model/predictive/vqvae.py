@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+
 from vqframe.export.graph import TOKEN_COUNT
 from vqframe.model.predictive.neighbours import CONTEXT_TAPS, SYNTHESIS_TAPS
 from vqframe.model.predictive.network import ResidualNetwork, round_through
