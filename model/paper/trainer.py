@@ -35,7 +35,9 @@ class PaperTrainer:
     def __init__(self, settings: PaperSettings, data: CropSource, device: torch.device) -> None:
         self._settings, self._data, self._device = settings, data, device
         self._steps = 0
-        self.network = Autoencoder(settings).to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.network = Autoencoder(settings).to(device)
+        if settings.kernel > 1:  # a 1x1 kernel has both layouts at once, which confuses gradient buckets
+            self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self._guide = Guide(settings).to(device)
         self._start_codebook()
         self._parallel = distributed.parallel(self.network)

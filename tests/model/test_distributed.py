@@ -55,7 +55,7 @@ def ranks(tmp_path_factory):
     loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo", "OMP_NUM_THREADS": "1"}
     command = [sys.executable, *launcher.split(), __file__, folder]
     subprocess.run(command, env=os.environ | loopback, check=True, timeout=600)
-    return folder, *(torch.load(folder / f"rank{rank}.pt") for rank in (0, 1))
+    return folder, *(torch.load(folder / f"rank{rank}.pt", weights_only=False) for rank in (0, 1))
 
 
 @pytest.mark.parametrize("name", RUNS)
