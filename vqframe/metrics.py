@@ -46,7 +46,7 @@ def ssim(original: Pixels, decoded: Pixels, depth: int = 8) -> float:
             unbiased * (count * squares - power) + c2
         )
         total += float(((2 * cross + c1) / (power + c1) * structure).sum())
-    return total / ((height - rows + 1) * (width - columns + 1) * components)
+    return total / int((height - rows + 1) * (width - columns + 1) * components)
 
 
 def _errors(original: Pixels, decoded: Pixels) -> Iterator[Pixels]:

@@ -162,6 +162,13 @@ def test_an_output_survives_a_disk_that_fills(cli, tiny, photo, tmp_path):
     assert listing(tmp_path) == before
 
 
+def test_a_folder_of_like_files_does_not_flood_the_terminal(cli, tiny):
+    for number in range(9):
+        write_picture(f"in/{number}.png", scene(4, 4, depth=10), 10)
+    lines = cli("encode", "in", "a.vqf", "-m", tiny).err.splitlines()
+    assert len(lines) == 4 and "6 more like that: precision is dropped" in lines[-1]
+
+
 def test_a_control_code_in_a_name_does_not_reach_the_terminal(cli):
     assert "\\x1b[2J.vqf" in cli("info", "\x1b[2J.vqf").error
 

@@ -127,6 +127,7 @@ def test_a_guessed_matrix_is_announced_where_ffmpeg_would_differ(tmp_path):
         ("clip.640x480.444.yuv", (640, 480), None, "444", None),
         ("park_joy_1080p50.yuv", (1920, 1080), 50, None, None),
         ("foreman_cif.yuv", (352, 288), None, None, None),
+        ("take_400_3b_8x8.yuv", (8, 8), None, None, None),
         ("scene_01.yuv", None, None, None, None),
     ],
 )
@@ -165,3 +166,16 @@ def test_a_folder_of_two_sizes_names_the_odd_file(tmp_path):
     save(tmp_path / "2.png", [noise(4, 6)])
     with pytest.raises(VqframeError, match=r"2\.png is 6x4, but 1\.png is 4x4"):
         list(open_clip(tmp_path).frames)
+
+
+def test_a_rotation_tag_is_applied_and_a_cut_is_noticed(tmp_path):
+    frames = [noise(16, 32, seed=seed) for seed in range(6)]
+    with av.open(str(tmp_path / "a.mov"), "w", options={"movflags": "faststart"}) as container:
+        stream = container.add_stream("png", 25, width=32, height=16, pix_fmt="rgb24")
+        stream.set_display_rotation(90)
+        for frame in (*(av.VideoFrame.from_ndarray(x, "rgb24") for x in frames), None):
+            container.mux(stream.encode(frame))
+    assert np.array_equal(list(open_clip(tmp_path / "a.mov").frames), np.rot90(frames, axes=(1, 2)))
+    (tmp_path / "a.mov").write_bytes((tmp_path / "a.mov").read_bytes()[:-3000])
+    with pytest.raises((VqframeError, VqframeWarning), match=r"damaged|cut short"):
+        list(open_clip(tmp_path / "a.mov").frames)

@@ -82,6 +82,11 @@ def test_sixteen_bits_are_scaled_with_a_warning(tmp_path, name, write):
             assert np.array_equal(read_picture(tmp_path / name, 3, depth), scaled(DEEP, 65535, depth))
 
 
+def test_a_deep_tiff_may_count_from_white(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.array([[0, 65535]], np.uint16), photometric="miniswhite")
+    assert read_picture(tmp_path / "a.tif", 1).tolist() == [[[255], [0]]]
+
+
 def test_only_a_real_loss_gives_a_warning(tmp_path):
     rgba = np.dstack([scene(4, 4), np.full((4, 4), 255, np.uint8)])
     Image.fromarray(rgba).save(tmp_path / "opaque.png")

@@ -6,7 +6,6 @@ Those modules import anything heavy inside `command`, so that `--help` is instan
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated, Any, NoReturn, cast
@@ -15,8 +14,8 @@ import typer
 from typer.core import TyperGroup, TyperOption
 
 from vqframe import __version__
-from vqframe.cli.output import say
-from vqframe.errors import VqframeError, VqframeWarning
+from vqframe.cli.output import say, showing_warnings
+from vqframe.errors import VqframeError
 from vqframe.extras import missing_message
 
 COMMANDS = {
@@ -39,9 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # As an exception, termination unwinds through the code that removes unfinished outputs.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", VqframeWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        with showing_warnings():
             build_command()(args=arguments, prog_name="vqframe")
     except (VqframeError, OSError, ModuleNotFoundError, MemoryError) as error:
         if os.environ.get("VQFRAME_DEBUG"):

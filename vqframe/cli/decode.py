@@ -78,10 +78,11 @@ def command(
                 written += 1
                 yield frame
 
-        save_clip(target, counted(), reader.header, stated)
+        yuv = save_clip(target, counted(), reader.header, stated)
     lost = sum(map(len, reader.lost))
     size = {"width": reader.header.width, "height": len(reader.select_rows(chosen_rows))}
-    report(size | {"frames": written, "lost_frames": lost}, as_json, target, f"{lost:,} lost" if lost else "")
+    result = size | {"frames": written, "lost_frames": lost, "yuv": str(yuv) if yuv else None}
+    report(result, as_json, target, f"{lost:,} lost" if lost else None, f"as {yuv}" if yuv else None)
 
 
 def _span(text: str | None, option: str) -> slice:

@@ -51,10 +51,10 @@ def command(
     codec = load(model)
     stated = options.video_options(size, rate, chroma, depth, matrix, range)
     clip = open_clip(source, codec.model.components, codec.model.depth, stated)
-    count = clip.count and min(clip.count, limit or clip.count)
+    count, estimate = (x and min(x, limit or x) for x in (clip.count, clip.estimate))
     with open_output(target) as file:
         header = codec.encode_frames(
-            track(itertools.islice(clip.frames, limit), "encoding", count),
+            track(itertools.islice(clip.frames, limit), "encoding", count or estimate),
             file,
             count=count,
             rate=clip.rate,
@@ -64,5 +64,4 @@ def command(
             threads=threads,
         )
     result = describe_stream(header, header.frames or 0) | {"model": model, "effort": effort}
-    summary = f"{result['bytes']:,} bytes" + (f", from {header.yuv}" if header.yuv else "")
-    report(result, as_json, target, summary)
+    report(result, as_json, target, f"{result['bytes']:,} bytes", f"from {clip.yuv}" if clip.yuv else None)

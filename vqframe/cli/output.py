@@ -4,12 +4,14 @@ import json
 import math
 import sys
 import time
+import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
-from vqframe.errors import VqframeError
+from vqframe.errors import VqframeError, VqframeWarning
 from vqframe.files import is_standard_output
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_LIKE_WARNINGS = 3
 _LOG_INTERVAL = 10.0  # seconds between progress lines when standard error is not a terminal
 
 
@@ -38,10 +41,10 @@ def show(result: Mapping[str, object], as_json: bool, text: str | None = None) -
             print(printable(f"{key:{width}}  {_readable(value)}"))
 
 
-def report(result: Mapping[str, object], as_json: bool, target: str, remark: str) -> None:
+def report(result: Mapping[str, object], as_json: bool, target: str, *remarks: str | None) -> None:
     """Says what frames were written to `target`; on standard error if they went to standard output."""
     frames = f"{result['frames']:,} frame{'' if result['frames'] == 1 else 's'}"
-    text = f"{frames} of {result['width']}x{result['height']}" + (f", {remark}" if remark else "")
+    text = "; ".join(filter(None, [f"{frames} of {result['width']}x{result['height']}", *remarks]))
     if is_standard_output(target):
         say(text)
     else:
@@ -103,11 +106,14 @@ class Progress:
 
     def update(self, done: float, note: str = "") -> None:
         if self._bar:
-            self._bar.update(self._task, completed=done, note=printable(note))
+            self._bar.update(self._task, completed=done, note=printable(note or self._count(done)))
         elif time.monotonic() - self._logged >= _LOG_INTERVAL:
             self._logged = time.monotonic()
-            share = f"{done / self._total:.0%}" if self._total else f"{done:,.0f}"
+            share = f"{min(done / self._total, 1):.0%}" if self._total else self._count(done)
             say(f"{self._label}: {share} {note}".rstrip())
+
+    def _count(self, done: float) -> str:
+        return "" if self._total else f"{done:,.0f}"
 
 
 def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
@@ -125,6 +131,27 @@ def step(label: str) -> Iterator[None]:
         say(f"{label} ...")
     with Progress(label):
         yield
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Prints each warning as one line. A folder of like files gives the first few, and then a count."""
+    counts: Counter[str] = Counter()
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        kind = str(message).partition(": ")[2] or str(message)
+        counts[kind] += 1
+        if counts[kind] <= _LIKE_WARNINGS:
+            say(f"warning: {message}")
+
+    with warnings.catch_warnings(action="default", category=VqframeWarning):
+        warnings.showwarning = show_warning
+        try:
+            yield
+        finally:
+            for kind, count in counts.items():
+                if count > _LIKE_WARNINGS:
+                    say(f"warning: {count - _LIKE_WARNINGS:,} more like that: {kind}")
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import cast
 
 from vqframe import stream
 from vqframe.clips.clip import Clip
-from vqframe.errors import VqframeError, about
+from vqframe.errors import VqframeError, about, warn
 from vqframe.files import STANDARD, AnyPath, input_name, open_input
 from vqframe.pictures import PICTURE_SUFFIXES, list_pictures, read_picture
 from vqframe.pictures.arrays import NPY_MAGIC
@@ -57,11 +57,12 @@ def _open_video(
         raise VqframeError("it is empty")
     if start.startswith(stream.MAGIC):
         raise VqframeError("it is a .vqf stream, not a picture or video; see vqframe decode")
-    if start.startswith(Y4M_MAGIC):
-        return y4m.open_y4m(file, name, options, components, depth)
-    if suffix == ".yuv" or (options.size and suffix not in CLIP_SUFFIXES):
+    is_y4m = start.startswith(Y4M_MAGIC)
+    if not is_y4m and (suffix == ".yuv" or (options.size and suffix not in CLIP_SUFFIXES)):
         return raw.open_raw(file, name, options, components, depth)
-    return video.open_video(file, name, options, components, depth)
+    if options.size or options.chroma or options.depth:
+        warn(f"{name}: --size, --chroma and --depth are ignored, as it is not raw YUV")
+    return (y4m.open_y4m if is_y4m else video.open_video)(file, name, options, components, depth)
 
 
 def _named(frames: Iterator[Pixels], name: str, open_files: ExitStack) -> Iterator[Pixels]:

@@ -34,8 +34,10 @@ def options_in_name(name: str) -> VideoOptions:
         elif word in _NAMED_SIZES:
             found.setdefault("size", _NAMED_SIZES[word])
         elif match := re.fullmatch(rf"(?:yuv|[ip])?({'|'.join(CHROMAS)})(?:p(\d+)?(?:le)?)?", word):
+            if word.isdecimal() and "size" not in found:
+                continue  # more likely the number of a take
             found |= {"chroma": match[1]} | ({"depth": int(match[2])} if match[2] else {})
-        elif match := re.fullmatch(r"(\d+)b(?:its?)?", word):
+        elif match := re.fullmatch(r"(8|9|10|12|14|16)b(?:its?)?", word):
             found["depth"] = int(match[1])
         elif match := re.fullmatch(rf"({_NUMBER})(?:fps|hz)", word):
             found["rate"] = match[1]

@@ -18,8 +18,13 @@ _PLANAR = (".y4m", ".yuv")
 Numbered = Iterable[tuple[int, Pixels]]
 
 
-def save_clip(path: AnyPath, frames: Numbered, header: Header, options: VideoOptions | None = None) -> None:
-    """Writes a picture, a video, or a folder of numbered PNG files. `-` is Y4M on standard output."""
+def save_clip(
+    path: AnyPath, frames: Numbered, header: Header, options: VideoOptions | None = None
+) -> YuvFormat | None:
+    """Writes a picture, a video, or a folder of numbered PNG files. `-` is Y4M on standard output.
+
+    Returns the format of Y4M or raw YUV, which other programs may need to be told.
+    """
     is_folder = os.fspath(path).endswith(("/", os.sep)) or Path(path).is_dir()
     is_pipe = is_standard_output(path) or (Path(path).exists() and not Path(path).is_file() and not is_folder)
     suffix = Path(path).suffix.lower() or (".y4m" if is_pipe else "")
@@ -34,7 +39,8 @@ def save_clip(path: AnyPath, frames: Numbered, header: Header, options: VideoOpt
             )
         write_picture(path, first, header.depth)
     else:
-        _save_video(path, suffix, pixels, header, options or VideoOptions())
+        return _save_video(path, suffix, pixels, header, options or VideoOptions())
+    return None
 
 
 def _save_folder(folder: Path, frames: Numbered, depth: int) -> None:
@@ -48,7 +54,7 @@ def _save_folder(folder: Path, frames: Numbered, depth: int) -> None:
 
 def _save_video(
     path: AnyPath, suffix: str, frames: Iterator[Pixels], header: Header, options: VideoOptions
-) -> None:
+) -> YuvFormat | None:
     from vqframe.clips import planar, video, y4m
     from vqframe.clips.colour import FrameWriter
 
@@ -66,12 +72,13 @@ def _save_video(
         playable = VideoOptions(chroma=options.chroma or ("444" if width % 2 or height % 2 else "420"))
         with atomic_file(path) as file:
             video.write_video(file, suffix, frames, header.depth, rate, playable.override(yuv))
-        return
+        return None
     with open_output(path) as file:
         file.write(y4m.header(width, height, rate, yuv) if suffix == ".y4m" else b"")
         for frame in map(FrameWriter(yuv, header.depth), frames):
             file.write(y4m.FRAME_MARK if suffix == ".y4m" else b"")
             planar.write_frame(file, frame, yuv)
+    return yuv
 
 
 def _source_format(header: Header) -> YuvFormat:

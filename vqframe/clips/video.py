@@ -51,7 +51,9 @@ def open_video(file: BinaryIO, name: str, options: VideoOptions, components: int
                 raise VqframeError(f"FFmpeg cannot convert its {frame.format.name} frames") from error
             yield np.rot90(pixels, turns)
 
-    return Clip(frames(), None, options.rate or stream.guessed_rate or stream.average_rate or None, yuv)
+    rate = stream.guessed_rate or stream.average_rate or None
+    estimate = stream.frames or round((container.duration or 0) / av.time_base * (rate or 0))
+    return Clip(frames(), None, options.rate or rate, yuv, estimate or None)
 
 
 def _decode(container: InputContainer, name: str) -> Iterator[av.VideoFrame]:

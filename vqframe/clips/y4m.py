@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import os
 import re
 from collections.abc import Iterator
 from fractions import Fraction
@@ -53,7 +54,8 @@ def open_y4m(file: io.BufferedReader, name: str, options: VideoOptions, componen
                 )
             yield to_pixels(read_frame(file, *size, yuv, number))
 
-    return Clip(frames(), None, rate, yuv)
+    estimate = os.fstat(file.fileno()).st_size // (len(FRAME_MARK) + yuv.frame_bytes(*size))
+    return Clip(frames(), None, rate, yuv, estimate or None)
 
 
 def header(width: int, height: int, rate: Fraction, yuv: YuvFormat) -> bytes:

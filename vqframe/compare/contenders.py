@@ -68,7 +68,7 @@ class Astc:
     def decode(self, data: bytes, shape: Shape) -> Pixels:
         image = self._astc.ASTCImage(self._astc.ASTCType.U8, shape[1], shape[0])
         self._context.decompress(data, image, self._opaque)
-        return np.frombuffer(image.data, np.uint8).reshape(shape[0], shape[1], 4)[..., :3]
+        return np.frombuffer(image.data or b"", np.uint8).reshape(shape[0], shape[1], 4)[..., :3]
 
 
 class Jpeg2000:

@@ -8,7 +8,7 @@ from vqframe.errors import VqframeError, warn
 from vqframe.files import AnyPath
 
 PICTURE_SUFFIXES = frozenset(
-    {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".avif", ".jp2", ".tga", ".npy"}
+    {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".tga", ".npy"}
     | {".ppm", ".pgm", ".pbm", ".pnm"}
 )
 _NAMES_SHOWN = 3

@@ -16,7 +16,7 @@ from vqframe.pictures.arrays import NPY_MAGIC, interpret, read_npy, read_samples
 from vqframe.samples import Pixels, fit, peak, precision_loss
 
 # Named, because Pillow would hand some other formats to outside programs. The first five load fastest.
-_FORMATS = ("PNG", "JPEG", "BMP", "PPM", "GIF", "TIFF", "WEBP", "AVIF", "JPEG2000", "TGA")
+_FORMATS = ("PNG", "JPEG", "BMP", "PPM", "GIF", "TIFF", "WEBP", "TGA")
 _DAMAGE = (OSError, SyntaxError, ValueError, EOFError, IndexError, KeyError, TypeError, struct.error)
 _TRANSPARENCY = "transparency is dropped"
 
@@ -71,11 +71,12 @@ def _samples(image: ImageFile.ImageFile, file: BinaryIO, depth: int, losses: lis
     tile = image.tile[0] if image.tile else None
     if tile and tile.codec_name == "ppm" and isinstance(tile.args, tuple):
         return _netpbm(image, file, tile.offset, int(tile.args[-1]))
-    bits = int(
-        np.max(getattr(image, "tag_v2", {}).get(ExifTags.Base.BitsPerSample, 16 * (";16" in _layout(image))))
-    )
+    tiff_tags = getattr(image, "tag_v2", {})
+    bits = int(np.max(tiff_tags.get(ExifTags.Base.BitsPerSample, 16 if ";16" in _layout(image) else 8)))
     if image.mode.startswith("I;16"):
-        return _upright(image).astype(np.uint16), peak(bits or 16)
+        grey = _upright(image).astype(np.uint16)
+        from_white = tiff_tags.get(ExifTags.Base.PhotometricInterpretation) == 0  # Pillow inverts only 8 bits
+        return peak(bits) - grey if from_white else grey, peak(bits)
     if image.mode == "I" and image.format == "PPM":
         return _upright(image).astype(np.uint16), peak(16)
     if image.mode in ("I", "F"):

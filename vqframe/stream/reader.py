@@ -139,6 +139,8 @@ class StreamReader:
 
 def _select(chosen: slice, count: int | None, unit: str) -> range:
     """Unlike Python's slicing, refuses what is not there."""
+    if not isinstance(chosen, slice):
+        raise VqframeError(f"{unit}s must be a slice, such as slice(0, 8), not {type(chosen).__name__}")
     limit = count or MAX_FRAMES
     start, stop = chosen.start or 0, limit if chosen.stop is None else chosen.stop
     if chosen.step not in (None, 1) or start < 0 or (chosen.stop is not None and stop <= start):

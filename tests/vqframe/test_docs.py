@@ -1,0 +1,51 @@
+"""The code in the manual runs as printed."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vqframe
+from tests.golden.make import FOLDER, STREAMS
+from tests.pictures import scene
+from vqframe.stream import StreamReader
+from vqframe.tokens import unpack
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL))
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_the_reader_on_the_format_page_reads_the_golden_streams(name):
+    scope = {}
+    exec(blocks("stream-format.md", "python"), scope)
+    with (FOLDER / name).open("rb") as file:
+        reader = StreamReader(file)
+        shape = reader.header.height, reader.header.width
+        expected = [
+            unpack(payload, np.prod(shape)).reshape(shape).tolist() for _, payload in reader.payloads()
+        ]
+    assert list(scope["read_vqf"]((FOLDER / name).read_bytes())) == expected
+
+
+def test_the_usage_page_runs(cli, codec, tiny, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("photo.png", "photos/1.png"):
+        vqframe.write_picture(name, scene(128, 40))
+    Path("clip.y4m").write_bytes(b"YUV4MPEG2 W8 H256 F24:1\n" + 5 * (b"FRAME\n" + bytes(3072)))
+    Path("Kimono_1920x1080_24.yuv").write_bytes(bytes(1920 * 1080 * 3 // 2))
+    Path("capture.yuv").write_bytes(bytes(1280 * 720 * 4))
+    for line in re.findall(r"^vqframe (.*)", blocks("usage.md", "sh"), re.MULTILINE):
+        outcome = cli(*shlex.split(line), *([] if line.startswith("info") else ["--model", tiny]))
+        assert outcome.code == 0, outcome.err
+    assert vqframe.read_picture("band/000004.png").shape == (128, 8, 3)
+
+    scope = {}
+    monkeypatch.setattr(vqframe, "load", lambda name: codec)  # it compiles faster than the shipped model
+    exec(blocks("usage.md", "python"), scope)
+    assert np.array_equal(scope["band"], scope["back"][64:128]) and scope["number"] == 4
