@@ -1,0 +1,62 @@
+"""What the quality and speed commands share: their options, their pictures, and where tables go."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import vqframe
+from vqframe.cli.output import say
+from vqframe.files import write_text
+from vqframe.pictures import list_pictures
+from vqframe.samples import Pixels
+
+RESULTS = Path(__file__).parent.parent / "docs" / "results.md"
+
+
+@dataclass(frozen=True)
+class Setting:
+    data: Path
+    model: str
+    codec: vqframe.Codec
+
+    def pictures(self, folder: str) -> dict[str, Pixels]:
+        return {path.name: vqframe.read_picture(path) for path in list_pictures([self.data / folder])}
+
+
+def main(description: str | None, tables: Sequence[Callable[[Setting], str]], page: Path = RESULTS) -> None:
+    """Prints the chosen tables as Markdown."""
+    by_name = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    parser.add_argument("--model", default="default", help="a .vqm file or a shipped name")
+    parser.add_argument(
+        "--data", type=Path, default=os.environ.get("VQFRAME_DATA"), help="holds kodak/ and cards/"
+    )
+    parser.add_argument("--update", action="store_true", help=f"also put the tables into docs/{page.name}")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - by_name.keys():
+        parser.error(f"no such table: {', '.join(sorted(unknown))}")
+    if not arguments.data:
+        parser.error("set VQFRAME_DATA, or pass --data")
+    try:
+        setting = Setting(arguments.data, arguments.model, vqframe.load(arguments.model))
+        for name in arguments.tables or by_name:
+            say(f"measuring {name} ...")
+            text = by_name[name](setting)
+            print(f"## {name}\n\n{text}\n", flush=True)
+            if arguments.update:
+                _update(page, name, text)
+    except vqframe.VqframeError as error:
+        sys.exit(f"error: {error}")
+
+
+def _update(page: Path, name: str, text: str) -> None:
+    place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    updated, found = place.subn(lambda _: f"{text}\n", page.read_text())
+    if found != 1:
+        raise vqframe.VqframeError(f"{page} has no place marked <!-- {name} -->")
+    write_text(page, updated)
