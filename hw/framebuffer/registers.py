@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
+from vqframe.stream import DIGEST_BYTES
+
 MAGIC = 0x5651  # "VQ"
 VERSION = 1  # of the register map and the memory layout
 BUFFERS = 3
 NO_BUFFER = 3
-DIGEST_WORDS = 8
 
 
 class Access(Enum):
@@ -167,7 +168,7 @@ DIGESTS = [
     Register(
         f"digest{n}", 0x60 + 4 * n, Access.READ, f"Hex digits {8 * n} to {8 * n + 7} of the model's digest"
     )
-    for n in range(DIGEST_WORDS)
+    for n in range(DIGEST_BYTES // 4)
 ]
 
 REGISTERS = [

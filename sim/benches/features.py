@@ -10,6 +10,7 @@ from vqframe.hw.framebuffer import registers as regs
 from vqframe.hw.framebuffer.registers import NO_BUFFER, Access
 from vqframe.sim.benches.driver import HEIGHT, WIDTH, Driver, scenario, which
 from vqframe.sim.script import TUSER_BIT
+from vqframe.stream import DIGEST_BYTES
 
 _UNUSED_OFFSET = 0xF0
 
@@ -24,7 +25,9 @@ async def registers_follow_their_definition(fb: Driver) -> None:
         fb.model.components,
         fb.model.depth,
     )
-    assert "".join([f"{await fb.get(x):08x}" for x in regs.DIGESTS]) == vqm.digest(fb.model).hex()
+    assert (
+        "".join([f"{await fb.get(x):08x}" for x in regs.DIGESTS]) == vqm.digest(fb.model)[:DIGEST_BYTES].hex()
+    )
     assert set(regs.STATUS.unpack(await fb.get(regs.STATUS)).values()) == {NO_BUFFER}
 
     writable = [x for x in regs.REGISTERS if x.access == Access.WRITE]

@@ -1,0 +1,3 @@
+from tests.sim.conftest import simulator
+
+__all__ = ["simulator"]

@@ -1,0 +1,39 @@
+"""The shipped model's RTL. A line takes over a thousand cycles however narrow, so frames have few rows."""
+
+import pytest
+
+import vqframe
+from tests.pictures import noise
+from tests.sim.pictures import assert_exact, cards, inputs_of, photograph
+from vqframe.sim.simulate import simulate
+
+
+@pytest.fixture(scope="module")
+def model():
+    return vqframe.load("default").model
+
+
+@pytest.mark.parametrize("top", ["encoder", "decoder"])
+def test_a_core_under_cocotb(model, top, simulator):
+    frames = [photograph(3, 37), noise(1, 1)]
+    if simulator == "verilator":
+        frames += cards(2, 35)
+    frames = inputs_of(model, top, frames)
+    assert_exact(simulate(model, top, frames, simulator=simulator, cocotb=True, stalls=True, reset_after=50))
+
+
+def test_the_frame_buffer_under_cocotb(model, simulator):
+    assert_exact(
+        simulate(model, "framebuffer", [photograph(3, 37)], simulator=simulator, cocotb=True, stalls=True)
+    )
+
+
+@pytest.mark.parametrize("top", ["encoder", "decoder"])
+def test_full_width_lines_take_one_cycle_a_pixel(model, top):
+    def cycles(height):
+        frame = noise(height, 1920, *((1, 6) if top == "decoder" else (3, 8)))
+        result = simulate(model, top, [frame], slice_rows=4)
+        assert_exact(result)
+        return result.cycles
+
+    assert cycles(12) - cycles(4) == 8 * 1920
