@@ -34,10 +34,10 @@ def reports() -> wiring.Signature:
 class RegisterFile(wiring.Component):
     """Serves one write and one read at a time. Unused addresses and bits read as 0, and ignore writes."""
 
-    axi: In(control_port())
-    settings: Out(settings())
-    reports: In(reports())
-    irq: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {"axi": In(control_port()), "settings": Out(settings()), "reports": In(reports()), "irq": Out(1)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -20,13 +20,9 @@ def reset_unless(m: Module, active: Value, name: str) -> DomainRenamer:
 class Tally(wiring.Component):
     """A count from 0 to `most`, which `give` raises and `take` lowers. `any` says that it is not 0."""
 
-    give: In(1)
-    take: In(1)
-    any: Out(1)
-
     def __init__(self, most: int, initial: int = 0) -> None:
         self._most, self._initial = most, initial
-        super().__init__()
+        super().__init__({"give": In(1), "take": In(1), "any": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -44,11 +40,10 @@ class RunCounter(wiring.Component):
     `left` includes the current step, and `last` marks the final step of a run.
     """
 
-    length: In(SIZE_BITS)
-    load: In(1)
-    step: In(1)
-    left: Out(SIZE_BITS)
-    last: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {"length": In(SIZE_BITS), "load": In(1), "step": In(1), "left": Out(SIZE_BITS), "last": Out(1)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -65,12 +60,17 @@ class RunCounter(wiring.Component):
 class Raster(wiring.Component):
     """Steps through `height` lines of `width` items, from `load` on."""
 
-    width: In(SIZE_BITS)
-    height: In(SIZE_BITS)
-    load: In(1)
-    step: In(1)
-    line_end: Out(1)
-    frame_end: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "width": In(SIZE_BITS),
+                "height": In(SIZE_BITS),
+                "load": In(1),
+                "step": In(1),
+                "line_end": Out(1),
+                "frame_end": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

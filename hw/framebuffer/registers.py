@@ -141,11 +141,18 @@ BASES = [
     Register(f"base{n}", 0x20 + 4 * n, Access.WRITE, f"Address of buffer {n}, a multiple of word_bytes")
     for n in range(BUFFERS)
 ]
-BASE_HIGH = Register("base_high", 0x2C, Access.WRITE, "Address bits 63:32 of every buffer")
+BASE_HIGH = Register(
+    "base_high", 0x2C, Access.WRITE, "Address bits 63:32 of every buffer, as far as the bus has them"
+)
 BUFFER_BYTES = Register("buffer_bytes", 0x30, Access.WRITE, "Size of each buffer; no write goes past it")
 FIRST_SLICE = Register("first_slice", 0x34, Access.WRITE, "The slice at which each read starts", bits=16)
 STALL_CYCLES = Register(
-    "stall_cycles", 0x38, Access.WRITE, "Cycles without a response that set a stall flag", bits=16, reset=4096
+    "stall_cycles",
+    0x38,
+    Access.WRITE,
+    "Cycles without a response that set a stall flag; 0 means 65,536",
+    bits=16,
+    reset=4096,
 )
 PLAY = Register(
     "play",

@@ -1,6 +1,6 @@
 """What software would do with the frame buffer, and the checks that every scenario shares."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -23,6 +23,8 @@ from vqframe.sim.script import TUSER_BIT, Beats, to_beats
 from vqframe.sim.stalls import Stalls
 
 WIDTH, HEIGHT = 13, 6  # lines end in mid-byte
+Bench = Callable[..., Coroutine[Any, None, None]]
+
 _MOST_TRANSFERS = 20_000  # so that a design which repeats a frame for ever counts as hung
 
 
@@ -174,7 +176,7 @@ def which(frames: Sequence[Beats], pictures: Sequence[Picture]) -> list[int]:
     return [numbers[frame.tobytes()] for frame in frames]
 
 
-def scenario(body: Callable[..., Awaitable[None]]) -> Callable[..., Awaitable[None]]:
+def scenario(body: Bench) -> Bench:
     """Gives `body` a started driver in place of the design, and checks afterwards that nothing is left."""
 
     @wraps(body)

@@ -50,6 +50,27 @@ async def a_misframed_frame_is_dropped(fb: Driver, fault: str) -> None:
 
 @cocotb.test()
 @scenario
+async def tiny_frames_with_random_faults_follow_each_other(fb: Driver) -> None:
+    await fb.configure(write=1, read=1, no_repeat=1, no_drop=1, triple=1)
+    for size in ((1, 1), (2, 1), (1, 3), (3, 2), (7, 3)):
+        sent, shown = [], []
+        for fault in [*fb.rng.choice(["none", "tlast", "cut"], 7), "none"]:
+            picture = fb.picture(*size)
+            beats = picture.sent.reshape(-1)
+            place = fb.rng.integers(len(beats))
+            if fault == "tlast":
+                beats[place] ^= _TLAST
+            elif fault == "none":
+                shown.append(picture.shown)
+            sent.append(beats[:place] if fault == "cut" else beats)
+        await fb.announce(picture)
+        fb.send(np.concatenate(sent))
+        await fb.expect(*shown)
+    await fb.expect_errors(*_DAMAGE)
+
+
+@cocotb.test()
+@scenario
 async def lines_after_a_frame_are_discarded(fb: Driver) -> None:
     await fb.configure()
     long, good = fb.picture(), fb.picture()

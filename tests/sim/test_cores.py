@@ -5,7 +5,7 @@ import pytest
 
 from tests.graphs import tiny_recurrent_model
 from tests.pictures import noise
-from tests.sim.pictures import assert_exact, cards, inputs_of, photograph
+from tests.sim.support import assert_exact, cards, inputs_of, photograph
 from vqframe.export import ops, reference, vqm
 from vqframe.sim.simulate import simulate
 from vqframe.sim.stalls import Stalls

@@ -1,10 +1,11 @@
 """The shipped model's RTL. A line takes over a thousand cycles however narrow, so frames have few rows."""
 
+import numpy as np
 import pytest
 
 import vqframe
 from tests.pictures import noise
-from tests.sim.pictures import assert_exact, cards, inputs_of, photograph
+from tests.sim.support import assert_exact, cards, inputs_of, photograph
 from vqframe.sim.simulate import simulate
 
 
@@ -37,3 +38,14 @@ def test_full_width_lines_take_one_cycle_a_pixel(model, top):
         return result.cycles
 
     assert cycles(12) - cycles(4) == 8 * 1920
+
+
+def test_a_corrupted_token_changes_nothing_outside_its_slice(model):
+    clean, _ = inputs_of(model, "decoder", [photograph(12, 70)], slice_rows=4)
+    corrupted = [clean.copy(), clean.copy()]
+    for tokens, row in zip(corrupted, (4, 7), strict=True):  # the middle slice's first and last
+        tokens[row, 33] ^= 0b110000
+    result = simulate(model, "decoder", [clean, *corrupted], slice_rows=4)
+    assert_exact(result)
+    for output in result.outputs[1:]:
+        assert set(np.flatnonzero((output != result.outputs[0]).any(axis=(1, 2))) // 4) == {1}

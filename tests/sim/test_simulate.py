@@ -8,7 +8,7 @@ import pytest
 
 from tests.graphs import tiny_recurrent_model
 from tests.pictures import noise
-from tests.sim.pictures import assert_exact
+from tests.sim.support import assert_exact
 from vqframe.errors import VqframeError
 from vqframe.export import reference
 from vqframe.hw.config import CoreConfig

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import vqframe
-from tests.graphs import tiny_conv_model, tiny_recurrent_model
+from tests.graphs import tiny_recurrent_model
+from tests.sim.support import scrambling_model
 from vqframe.export import vqm
 from vqframe.pictures import read_picture
 from vqframe.sim import simulate
 
 CORES = ["--model", "recurrent.vqm", "--max-width", 70]
-FRAME_BUFFER = ["--model", "conv.vqm", "--max-width", 640, "--top", "framebuffer"]
+FRAME_BUFFER = ["--model", "scrambling.vqm", "--max-width", 640, "--top", "framebuffer"]
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +22,7 @@ def models(tmp_path, monkeypatch):
     """The designs that the benches use, so that their builds are shared."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "recurrent.vqm").write_bytes(vqm.dumps(tiny_recurrent_model()))
-    (tmp_path / "conv.vqm").write_bytes(vqm.dumps(tiny_conv_model()))
+    (tmp_path / "scrambling.vqm").write_bytes(vqm.dumps(scrambling_model()))
 
 
 def test_a_picture_passes_both_cores(cli, photo):
@@ -45,7 +46,7 @@ def test_a_crop_passes_the_decoder_under_icarus(cli, photo, icarus):
 
 def test_a_mismatch_names_its_pixel_and_fails(cli, photo, monkeypatch):
     monkeypatch.setattr(
-        simulate, "simulate", functools.partial(simulate.simulate, reference=tiny_conv_model())
+        simulate, "simulate", functools.partial(simulate.simulate, reference=scrambling_model())
     )
     text, data = (cli("sim", photo, *CORES, "--top", "encoder", *flags) for flags in ([], ["--json"]))
     first = json.loads(data.out)["first_difference"]
@@ -59,11 +60,11 @@ def test_hardware_and_software_exchange_frames(cli, photo, tmp_path):
     ).json
     assert (result["mismatches"], result["bytes_written"], result["bytes_read"]) == (0, 22 * 32, 22 * 32)
 
-    cli("memory", "dump.bin", "dump.vqf", "--size", "37x22", "--slice-rows", 8, "--model", "conv.vqm")
-    cli("decode", "dump.vqf", "software.png", "--model", "conv.vqm")
+    cli("memory", "dump.bin", "dump.vqf", "--size", "37x22", "--slice-rows", 8, "--model", "scrambling.vqm")
+    cli("decode", "dump.vqf", "software.png", "--model", "scrambling.vqm")
     assert np.array_equal(read_picture("software.png"), read_picture("rtl.png"))
 
-    cli("encode", photo, "photo.vqf", "--slice-rows", 8, "--model", "conv.vqm")
+    cli("encode", photo, "photo.vqf", "--slice-rows", 8, "--model", "scrambling.vqm")
     assert cli("memory", "photo.vqf", "buffer.bin", "--json").json["buffer_bytes"] == 22 * 32
     assert (tmp_path / "buffer.bin").read_bytes() == (tmp_path / "dump.bin").read_bytes()
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.graphs import tiny_conv_model, tiny_recurrent_model
+from tests.graphs import tiny_recurrent_model
 from tests.pictures import noise
-from tests.sim.pictures import assert_exact
+from tests.sim.support import assert_exact, scrambling_model
 from vqframe.errors import VqframeError
 from vqframe.export import reference
 from vqframe.hw.config import CoreConfig
@@ -14,7 +14,7 @@ from vqframe.hw.tops import Top
 from vqframe.sim.runner import run_benches
 from vqframe.sim.simulate import simulate
 
-MODEL = tiny_conv_model()
+MODEL = scrambling_model()
 MAX_WIDTH = 640
 CRAMPED = BusConfig(data_width=32, address_width=40, burst_beats=4, fifo_words=8)  # small frames fill it
 
@@ -39,7 +39,7 @@ def test_every_way_that_a_line_can_end_in_a_word(stalls):
 
 
 def test_it_keeps_up_with_its_cores_at_a_quarter_of_the_traffic():
-    frames = [noise(400, MAX_WIDTH, seed=seed) for seed in range(3)]
+    frames = [noise(200, MAX_WIDTH, seed=seed) for seed in range(3)]
     result = simulate(MODEL, "framebuffer", frames, max_width=MAX_WIDTH)
     assert_exact(result)
     assert result.pixels_per_clock > 0.98

@@ -1,10 +1,20 @@
-"""Frames for the benches."""
+"""What the simulation tests share."""
 
 import numpy as np
 import skimage.data
 
 from tests.pictures import noise
 from vqframe.export import reference
+from vqframe.export.graph import TOKEN_BOUNDS, Model, ProgramBuilder, sample_bounds
+from vqframe.export.values import concat
+
+
+def scrambling_model():
+    """No codec, but the cheapest model that uses all 64 tokens and looks at the rows above and below."""
+    encoder, decoder = ProgramBuilder(sample_bounds(3, 8)), ProgramBuilder(TOKEN_BOUNDS)
+    encoder.add_stage((encoder.tap(0).sum() + encoder.tap(0, -1, 0)[1]).bits(0, 6))
+    decoder.add_stage(concat(decoder.tap(0, dy, 0) for dy in (-1, 0, 1)).scale(4, 1))
+    return Model(3, 8, encoder.build(), decoder.build())
 
 
 def photograph(height, width):
