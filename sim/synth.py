@@ -106,8 +106,8 @@ def _map_ecp5(module: str, folder: Path, progress: Progress | None) -> None:
     commands = [
         f"synth_ecp5 -top {module} -run :map_ffs",
         # Yosys turns clamps and masks into synchronous resets. A tile's flip-flops share their reset
-        # wire, so many small resets scatter the logic. Only the real one is kept.
-        "dffunmap -srst-only t:$_SDFF* w:rst %co1 %d",
+        # wire, so many small resets scatter the logic. Only those with many flip-flops are kept.
+        "dfflegalize -cell $_DFF_P_ 01 -cell $_DFFE_P?_ 01 -cell $_SDFF_PP?_ r -cell $_SDFFE_PP??_ r -minsrst 40",
         f"synth_ecp5 -top {module} -run map_ffs:check",
         "check -assert",
         "blackbox =A:whitebox",
@@ -133,7 +133,8 @@ def _place_ecp5(target: Target, folder: Path, progress: Progress | None) -> Repo
     for resource, available in report.available.items():
         if (needed := getattr(report, resource)) > available:
             raise VqframeError(
-                f"the design needs {needed:,} {resource.replace('_', ' ')}, and an {target.device} has {available:,}; "
+                f"the design needs {needed:,} {resource.replace('_', ' ')}, "
+                f"and an {target.device} has {available:,}; "
                 "try a larger device, a smaller maximum width or more cycles per pixel"
             )
     timing = ["--freq", str(target.clock_mhz), "--timing-allow-fail", "--seed", str(target.seed)]

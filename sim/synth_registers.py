@@ -5,99 +5,97 @@ two routes take most of a 148.5 MHz cycle. Every signal keeps its timing in cycl
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any
 
-Cell = dict[str, Any]  # as in Yosys's JSON: a bit is a net's number, or a constant as a string
+Cell = dict[str, Any]  # as in Yosys's JSON
+Bit = int | str  # a net's number, or a constant
+HIGH, LOW = "1", "0"
 
 
-def absorb_registers(module: dict[str, Any]) -> Counter[str]:
-    """Rewrites a module of a Yosys JSON netlist in place. Returns how many blocks took registers, by kind."""
-    netlist, moved = _Netlist(module), Counter[str]()
-    for cell in list(module["cells"].values()):
-        if cell["type"] == "DP16KD" and netlist.absorb_outputs(
-            cell, r"DO[AB]\d+", cell["connections"]["CLKB"]
-        ):
-            cell["parameters"] |= {"REGMODE_A": "OUTREG", "REGMODE_B": "OUTREG"}
-            _connect(cell, OCEA=["1"], OCEB=["1"])
-            moved["block_ram_outputs"] += 1
-    for cell in list(module["cells"].values()):
-        if cell["type"] == "MULT18X18D" and netlist.absorb_outputs(cell, r"P\d+", netlist.clock):
-            _clock_multiplier(cell, netlist.clock, "OUTPUT")
-            moved["multiplier_outputs"] += 1
-    for cell in list(module["cells"].values()):
-        if cell["type"] == "MULT18X18D" and netlist.absorb_inputs(cell, r"[AB]\d+"):
-            _clock_multiplier(cell, netlist.clock, "INPUTA", "INPUTB")
-            moved["multiplier_inputs"] += 1
-    return moved
+def absorb_registers(module: dict[str, Any]) -> None:
+    """Rewrites a module of a Yosys JSON netlist in place."""
+    netlist = _Netlist(module)
+    rams, multipliers = (
+        [x for x in module["cells"].values() if x["type"] == kind] for kind in ("DP16KD", "MULT18X18D")
+    )
+    for ram in rams:
+        (clock,), (enable,) = ram["connections"]["CLKB"], ram["connections"]["CEB"]
+        if clock == netlist.clock and netlist.absorb_outputs(ram, r"DO[AB]\d+", enable):
+            ram["parameters"] |= {"REGMODE_A": "OUTREG", "REGMODE_B": "OUTREG"}
+            _connect(ram, OCEA=enable, OCEB=enable)
+    for multiplier in multipliers:
+        if netlist.absorb_outputs(multiplier, r"P\d+", HIGH):
+            _use_registers(multiplier, netlist.clock, "OUTPUT")
+    for multiplier in multipliers:
+        if netlist.absorb_inputs(multiplier, r"[AB]\d+"):
+            _use_registers(multiplier, netlist.clock, "INPUTA", "INPUTB")
 
 
-def _connect(cell: Cell, **inputs: list[Any]) -> None:
-    cell["connections"] |= inputs
+def _connect(cell: Cell, **inputs: Bit) -> None:
+    cell["connections"] |= {port: [bit] for port, bit in inputs.items()}
     cell["port_directions"] |= dict.fromkeys(inputs, "input")
 
 
-def _clock_multiplier(cell: Cell, clock: list[int], *registers: str) -> None:
-    cell["parameters"] |= {f"REG_{register}_CLK": "CLK0" for register in registers}
-    _connect(cell, CLK0=clock, CE0=["1"], RST0=["0"])
+def _use_registers(multiplier: Cell, clock: Bit, *registers: str) -> None:
+    multiplier["parameters"] |= {f"REG_{register}_CLK": "CLK0" for register in registers}
+    _connect(multiplier, CLK0=clock, CE0=HIGH, RST0=LOW)
 
 
 class _Netlist:
     def __init__(self, module: dict[str, Any]) -> None:
         self._cells: dict[str, Cell] = module["cells"]
-        self.clock: list[int] = module["ports"]["clk"]["bits"]
-        self._readers: dict[int, list[str]] = defaultdict(list)
-        for name, port in module["ports"].items():
-            for bit in port["bits"]:
-                self._readers[bit].append(f"port {name}")
-        for name, cell in self._cells.items():
+        self.clock: Bit = module["ports"]["clk"]["bits"][0]
+        self._readers = Counter(bit for port in module["ports"].values() for bit in port["bits"])
+        for cell in self._cells.values():
             for port, bits in cell["connections"].items():
-                for bit in bits if cell["port_directions"][port] == "input" else ():
-                    self._readers[bit].append(name)
-        self._plain = {name: cell for name, cell in self._cells.items() if self._is_plain_flip_flop(cell)}
-        self._driver = {cell["connections"]["Q"][0]: name for name, cell in self._plain.items()}
+                if cell["port_directions"][port] == "input":
+                    self._readers.update(bits)
+        movable = {name: cell["connections"] for name, cell in self._cells.items() if self._is_movable(cell)}
+        self._reading = {wires["DI"][0]: name for name, wires in movable.items()}
+        self._driving = {wires["Q"][0]: name for name, wires in movable.items()}
 
-    def absorb_outputs(self, block: Cell, ports: str, clock: list[int]) -> bool:
-        """If each output that is read goes only to one plain flip-flop, the block drives that one's net."""
-        readers = {
-            port: self._readers[bit] for port, bit in _pins(block, ports).items() if self._readers[bit]
-        }
-        if clock != self.clock or not all(len(x) == 1 and x[0] in self._plain for x in readers.values()):
-            return False
-        for port, (name,) in readers.items():
-            block["connections"][port] = self._remove(name)["connections"]["Q"]
-        return bool(readers)
-
-    def absorb_inputs(self, block: Cell, ports: str) -> bool:
-        """If each input comes from a plain flip-flop, the block reads what those read. Unread ones go."""
-        pins = _pins(block, ports)
-        if not all(bit in self._driver for bit in pins.values()):
+    def absorb_outputs(self, block: Cell, ports: str, enable: Bit) -> bool:
+        """If each output that is read goes only to a flip-flop with that enable, the block takes its place."""
+        pins = {port: bit for port, bit in _pins(block, ports).items() if self._readers[bit]}
+        if not all(
+            self._readers[bit] == 1 and self._enable(self._reading.get(bit)) == enable
+            for bit in pins.values()
+        ):
             return False
         for port, bit in pins.items():
-            name = self._driver[bit]
-            (source,) = block["connections"][port] = self._plain[name]["connections"]["DI"]
-            self._readers[source].append("a multiplier")
-            # Only the count of readers matters from here on.
-            self._readers[bit].pop()
-            if not self._readers[bit]:
-                self._remove(name)
+            block["connections"][port] = self._cells.pop(self._reading[bit])["connections"]["Q"]
         return bool(pins)
 
-    def _remove(self, name: str) -> Cell:
-        cell = self._cells.pop(name)
-        del self._plain[name], self._driver[cell["connections"]["Q"][0]]
-        return cell
+    def absorb_inputs(self, block: Cell, ports: str) -> bool:
+        """If each input comes from a flip-flop with no enable, the block reads what that one reads."""
+        pins = _pins(block, ports)
+        if not all(self._enable(self._driving.get(bit)) == HIGH for bit in pins.values()):
+            return False
+        for port, bit in pins.items():
+            name = self._driving[bit]
+            block["connections"][port] = source = self._cells[name]["connections"]["DI"]
+            self._readers.update(source)
+            self._readers[bit] -= 1
+            if not self._readers[bit]:
+                self._readers.subtract(source)
+                del self._cells[name]
+        return bool(pins)
 
-    def _is_plain_flip_flop(self, cell: Cell) -> bool:
-        """On the one clock, with no enable and no reset, and starting at zero as the blocks' registers do."""
+    def _enable(self, flip_flop: str | None) -> Bit | None:
+        if flip_flop is None or flip_flop not in self._cells:
+            return None
+        cell = self._cells[flip_flop]
+        enables: dict[str, Bit] = {"1": HIGH, "CE": cell["connections"].get("CE", [HIGH])[0]}
+        return enables.get(cell["parameters"]["CEMUX"].strip())
+
+    def _is_movable(self, cell: Cell) -> bool:
+        """A flip-flop on the one clock with no reset, which starts at zero as the blocks' registers do."""
         if cell["type"] != "TRELLIS_FF":
             return False
-        settings = tuple(cell["parameters"][name].strip() for name in ("CEMUX", "CLKMUX", "LSRMUX", "REGSET"))
+        settings = [cell["parameters"][name].strip() for name in ("CLKMUX", "LSRMUX", "REGSET")]
         wires = cell["connections"]
-        return settings == ("1", "CLK", "LSR", "RESET") and (wires["CLK"], wires["LSR"]) == (
-            self.clock,
-            ["0"],
-        )
+        return settings == ["CLK", "LSR", "RESET"] and wires["CLK"] + wires["LSR"] == [self.clock, LOW]
 
 
 def _pins(cell: Cell, ports: str) -> dict[str, int]:

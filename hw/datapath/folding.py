@@ -117,7 +117,20 @@ def fold_rows(netlist: Netlist, rows: Sequence[Sum], interval: int) -> list[Sum]
         return Value.cast(unit.outputs)
 
     top = (1 << bits * len(live)) - 1
-    word = netlist.add(Node("products", inputs, 0, top, 0, express, matrix, matrix.latency, fold.multipliers))
+    word = netlist.add(
+        Node(
+            "products",
+            inputs,
+            0,
+            top,
+            0,
+            express,
+            matrix,
+            matrix.latency,
+            strobed=True,
+            multipliers=fold.multipliers,
+        )
+    )
     results = (Sum.of(netlist.field(word, i * bits, *span)) for i, span in enumerate(spans))
     return [next(results) + Sum({}, row.offset) if row.weights else row for row in rows]
 

@@ -9,15 +9,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from amaranth import Cat, Mux, Shape, Value
+from amaranth import Cat, Module, Mux, Shape, Value
 
 from vqframe.export import ops
 from vqframe.export.ops import Ints
 from vqframe.hw import gates
+from vqframe.hw.delays import delay as delayed
 
 CYCLE = 8
 LUT_DELAY = 2
 ADDER_DELAY = 4
+LONG_WIRE_DELAY = 4
 LONG_CARRY_BITS = 24  # a longer carry chain takes a tick more
 LUT_INPUTS = 4
 TABLE_INPUTS = 6  # a larger table is split, so that it can be pipelined
@@ -33,7 +35,8 @@ def shape_of(low: int, high: int) -> Shape:
 class Node:
     """One integer in `low..high`. `express` makes it from its operands' Amaranth values.
 
-    A node with a `latency` is clocked: `express` then takes a module and a start strobe first.
+    A node with a `latency` is clocked: `express` then takes a module first, and if it is `strobed`
+    a pulse that marks its operands.
     """
 
     kind: str
@@ -44,7 +47,9 @@ class Node:
     express: Callable[..., Value] = field(repr=False)
     detail: Any = None
     latency: int = 0
+    strobed: bool = False
     multipliers: int = 0
+    in_block: bool = False  # it leaves a RAM or a multiplier, which may lie far from its readers
     index: int = 0
     arrival: int = 0  # the earliest tick at which it can be ready
 
@@ -92,9 +97,20 @@ class Netlist:
     def constant(self, value: int) -> Node:
         return self.add(Node("constant", (), value, value, 0, lambda: Value.cast(value), value))
 
-    def input(self, name: Hashable, low: int, high: int, cycle: int = 0, *, movable: bool = False) -> Node:
+    def input(
+        self,
+        name: Hashable,
+        low: int,
+        high: int,
+        cycle: int = 0,
+        *,
+        movable: bool = False,
+        from_ram: bool = False,
+    ) -> Node:
         port = Port(name, cycle, movable)
-        return self.add(Node("input", (), low, high, 0, Value.cast, port, arrival=cycle * CYCLE))
+        return self.add(
+            Node("input", (), low, high, 0, Value.cast, port, in_block=from_ram, arrival=cycle * CYCLE)
+        )
 
     def field(self, x: Node, start: int, low: int, high: int) -> Node:
         """The bits of `x` from `start` up, read as a number that is known to lie in `low..high`."""
@@ -184,11 +200,25 @@ class Netlist:
         )
 
     def product(self, x: Node, y: Node) -> Node:
-        """Takes a whole cycle, so that registers stand on both sides of the multiplier."""
+        """Registers stand on both sides of the multiplier, and the wires to it get a cycle of their own."""
         corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
+
+        def express(m: Module, first: Value, second: Value) -> Value:
+            return delayed(m, first, 1, "factor") * delayed(m, second, 1, "factor")
+
         operands = (x, y) if x.index <= y.index else (y, x)
         return self.add(
-            Node("product", operands, min(corners), max(corners), CYCLE, lambda a, b: a * b, multipliers=1)
+            Node(
+                "product",
+                operands,
+                min(corners),
+                max(corners),
+                CYCLE,
+                express,
+                latency=1,
+                multipliers=1,
+                in_block=True,
+            )
         )
 
     def logarithm(self, x: Node) -> Node:

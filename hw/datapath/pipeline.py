@@ -50,7 +50,7 @@ class Pipeline(Elaboratable):
                 signal = Signal(
                     node.shape, name=f"{node.kind}{node.index}", attrs={"keep": 1} if node in chained else {}
                 )
-                clocking = (m, strobes[begins]) if node.latency else ()
+                clocking = (m, strobes[begins]) if node.strobed else (m,) if node.latency else ()
                 m.d.comb += signal.eq(node.express(*clocking, *operands))
             if self._interval == 1:
                 values[node] = self._shift(m, node, signal, pools)
@@ -92,12 +92,13 @@ class Pipeline(Elaboratable):
         values: dict[int, Value] = {made: signal}
         for before, cycle in pairwise([made, *self._schedule.reads[node]]):
             name, gap, value = f"{signal.name}_at{cycle}", cycle - before, values[before]
-            pooled = (gap - 1) // RAM_DELAY_STEP * RAM_DELAY_STEP
+            # A register on each side of the RAM keeps the wires to it free of logic.
+            pooled = (gap - 2) // RAM_DELAY_STEP * RAM_DELAY_STEP
             if pooled >= SHORTEST_RAM_DELAY:
-                values[cycle] = Signal(node.shape, name=name)
-                pools[pooled].append((delay(m, value, gap - pooled, f"{name}_early"), values[cycle]))
-            else:
-                values[cycle] = delay(m, value, gap, name)
+                recalled = Signal(node.shape, name=f"{name}_recalled")
+                pools[pooled].append((delay(m, value, gap - pooled - 1, f"{name}_early"), recalled))
+                value, gap = recalled, 1
+            values[cycle] = delay(m, value, gap, name)
         return values
 
     def _hold(self, m: Module, node: Node, signal: Signal, strobes: dict[int, Value]) -> dict[int, Value]:

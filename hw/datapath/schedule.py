@@ -4,6 +4,8 @@ Every rule has the form "this comes at least so many cycles after that". A linea
 differences has a whole-number optimum, so one call to a solver gives the best schedule.
 """
 
+import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +13,10 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from vqframe.hw.datapath.netlist import CYCLE, Node
+from vqframe.hw.datapath.netlist import CYCLE, LONG_WIRE_DELAY, Node
+
+# How many adders must read a value for its wire to count as long, from the most cautious to the least.
+FAR_READERS = (3, 4, 5, 6, 8, 12, math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +46,58 @@ class Schedule:
         return sum(node.multipliers for node in self.cycles)
 
 
-def schedule(output: Node) -> Schedule:
+def schedule(output: Node, longest: int | None = None) -> Schedule:
+    """Leaves time for as many long wires as a latency of `longest` allows."""
     nodes = _needed(output)
-    latency = -(-output.arrival // CYCLE)
+    for readers in FAR_READERS:
+        cuts = _cuts(nodes, _delays(nodes, readers))
+        latency = _least_latency(nodes, cuts)
+        if longest is None or latency <= longest:
+            break
+    return Schedule(_fewest_registers(nodes, cuts, latency), output, latency)
+
+
+def _delays(nodes: list[Node], far_readers: float) -> dict[Node, int]:
+    """Each node's delay, with more for a long wire: from a hard block, or from a value with many readers."""
+    readers = Counter(operand for node in nodes if node.kind == "sum" for operand in _variables(node))
+    far: set[Node] = set()
+    delays = {}
+    for node in nodes:
+        reads_far = not far.isdisjoint(node.operands)
+        delays[node] = min(node.delay + LONG_WIRE_DELAY, CYCLE) if node.delay and reads_far else node.delay
+        if node.in_block or readers[node] >= far_readers or (reads_far and not node.delay):
+            far.add(node)
+    return delays
+
+
+def _cuts(nodes: list[Node], delays: dict[Node, int]) -> dict[Node, list[Node]]:
+    """For each node, the nearest earlier nodes that are too much logic away to share its cycle."""
+    paths: dict[Node, dict[Node, int]] = {}  # the delay from each node that may share it
+    cuts = {}
+    for node in nodes:
+        own_delay = CYCLE if node.latency else delays[node]  # a clocked node reads registers
+        through = {node: delays[node]} if node.delay else {}
+        for operand in _variables(node):
+            for start, delay in paths[operand].items():
+                through[start] = max(through.get(start, 0), delay + own_delay)
+        cuts[node] = [start for start, delay in through.items() if delay > CYCLE]
+        paths[node] = {start: delay for start, delay in through.items() if delay <= CYCLE}
+    return cuts
+
+
+def _least_latency(nodes: list[Node], cuts: dict[Node, list[Node]]) -> int:
+    earliest: dict[Node, int] = {}
+    for node in nodes:
+        waits = [*(earliest[x] for x in _variables(node)), *(earliest[x] + 1 for x in cuts[node])]
+        earliest[node] = max(waits, default=node.detail.cycle if node.kind == "input" else 0) + node.latency
+    return max(cycle + (node.delay > 0) for node, cycle in earliest.items())
+
+
+def _fewest_registers(nodes: list[Node], cuts: dict[Node, list[Node]], latency: int) -> dict[Node, int]:
     # Variable 2i is the cycle in which node i is computed, and 2i + 1 the last in which it is read.
     made = {node: 2 * i for i, node in enumerate(nodes)}
     rules: list[tuple[int, int, int]] = []  # (earlier, later, least gap)
     limits = np.tile([0, latency], (2 * len(nodes), 1))
-    paths: dict[Node, dict[Node, int]] = {}
     for node in nodes:
         rules.append((made[node], made[node] + 1, 0))
         for operand in _variables(node):
@@ -56,13 +105,12 @@ def schedule(output: Node) -> Schedule:
                 (made[operand], made[node], node.latency),
                 (made[node], made[operand] + 1, -node.latency),
             ]
-        paths[node], too_far = _paths_into(node, paths)
-        rules += [(made[start], made[node], node.latency + 1) for start in too_far]
+        rules += [(made[start], made[node], node.latency + 1) for start in cuts[node]]
         if node.delay:
             limits[made[node], 1] = latency - 1
         if node.kind == "input":
             limits[made[node]] = node.detail.cycle, latency if node.detail.movable else node.detail.cycle
-    limits[made[output] + 1, 0] = latency
+    limits[made[nodes[-1]] + 1, 0] = latency
 
     earlier, later, gaps = np.array(rules).T
     rows = np.arange(len(rules))
@@ -71,7 +119,7 @@ def schedule(output: Node) -> Schedule:
     solution = linprog(bits, A_ub=matrix, b_ub=-gaps, bounds=limits, method="highs-ds")
     if not solution.success:
         raise RuntimeError(f"scheduling failed: {solution.message}")
-    return Schedule({node: round(solution.x[made[node]]) for node in nodes}, output, latency)
+    return {node: round(solution.x[made[node]]) for node in nodes}
 
 
 def _variables(node: Node) -> list[Node]:
@@ -85,14 +133,3 @@ def _needed(output: Node) -> list[Node]:
         found.update(fresh)
         pending += fresh
     return sorted(found, key=lambda node: node.index)
-
-
-def _paths_into(node: Node, paths: dict[Node, dict[Node, int]]) -> tuple[dict[Node, int], list[Node]]:
-    """The delay through `node` from each node that may share its cycle, and the nearest that may not."""
-    own_delay = CYCLE if node.latency else node.delay  # a clocked node takes its operands from registers
-    delays = {node: node.delay} if node.delay else {}
-    for operand in _variables(node):
-        for start, delay in paths[operand].items():
-            delays[start] = max(delays.get(start, 0), delay + own_delay)
-    too_far = [start for start, delay in delays.items() if delay > CYCLE]
-    return {start: delay for start, delay in delays.items() if delay <= CYCLE}, too_far

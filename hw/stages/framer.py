@@ -5,14 +5,13 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from vqframe.hw.config import SIZE_BITS
-from vqframe.hw.counters import Countdown
 from vqframe.hw.delays import delay, delay_strobe
 from vqframe.hw.gates import at_least
 from vqframe.hw.queue import Queue
 from vqframe.hw.stages.packing import Packing
 from vqframe.hw.video import BeatFormat, VideoStream
 
-FRAMER_LATENCY = 3  # up to its queue
+FRAMER_LATENCY = 4  # up to its queue
 
 
 class Framer(wiring.Component):
@@ -36,9 +35,6 @@ class Framer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.queue = queue = Queue(self._packing.beat, in_flight=0, lag=FRAMER_LATENCY)
-        m.submodules.columns = columns = Countdown(self._max_width)
-        m.submodules.rows = rows = Countdown(1 << SIZE_BITS)
-        m.submodules.band = band = Countdown(1 << SIZE_BITS)
         wiring.connect(m, queue.o, wiring.flipped(self.o))
 
         accepted = self.s_axis.tvalid & queue.room
@@ -46,38 +42,37 @@ class Framer(wiring.Component):
             delay(m, x, 1, f"{x.name}_in") for x in (self.width, self.height, self.slice_rows)
         )
         fits = delay(m, width.any() & height.any() & ~at_least(width, self._max_width + 1), 1, "fits")
-        starts = delay_strobe(m, accepted & self.s_axis.tuser, FRAMER_LATENCY - 1, 1, "starts")
-        begins = delay_strobe(m, starts & fits, 1, 1, "begins")
-        arrives = delay_strobe(m, accepted, FRAMER_LATENCY, 1, "arrives")
+        starts = delay_strobe(m, accepted & self.s_axis.tuser, 2, 1, "starts")
+        arrives = delay_strobe(m, accepted, 3, 1, "arrives")
 
         # Until a frame begins, the counters keep loading the sizes that came with the next beat.
-        in_frame, idle = Signal(), Signal()
-        taken = begins | arrives & in_frame
-        line_end, frame_end = columns.last, columns.last & rows.last
-        m.d.comb += idle.eq(Mux(taken, frame_end, ~in_frame))
-        m.d.sync += in_frame.eq(~idle)
+        in_frame, line_end, band_end, last_row = Signal(), Signal(), Signal(), Signal()
+        idle = ~in_frame | arrives & line_end & last_row
+        m.d.sync += in_frame.eq(~idle | starts & fits)
 
-        def count(counter: Countdown, size: Value, step: Value, name: str) -> None:
-            # A `slice_rows` of 0 wraps round to more rows than any frame has.
-            fresh = delay(m, (size - 1)[: len(counter.first)], 1, f"next_{name}")
-            held = Signal.like(fresh, name=name, reset_less=True)
+        def count(size: Value, step: Value, name: str) -> Value:
+            """Counts from `size - 2` down to -1, so that the sign bit marks the last. A size of 0 never ends."""
+            fresh = delay(m, Cat((size - 2)[: len(size)], size == 1), 1, f"next_{name}")
+            held, left = (
+                Signal.like(fresh, name=f"{name}_{role}", reset_less=True) for role in ("held", "left")
+            )
             with m.If(idle):
-                m.d.sync += held.eq(fresh)
-            m.d.comb += [
-                counter.load.eq(idle | step & counter.last),
-                counter.first.eq(fresh if counter is rows else Mux(idle, fresh, held)),
-                counter.step.eq(step),
-            ]
+                m.d.sync += [held.eq(fresh), left.eq(fresh)]
+            with m.Elif(step):
+                m.d.sync += left.eq(left - 1 if size is height else Mux(left[-1], held, left - 1))
+            return left[-1]
 
-        count(columns, width, taken, "last_column")
-        count(rows, height, taken & line_end, "last_row")
-        count(band, slice_rows, taken & line_end, "last_slice_row")
-
+        m.d.comb += [
+            line_end.eq(count(width[: self._max_width.bit_length()], arrives, "columns")),
+            last_row.eq(count(height, arrives & line_end, "rows")),
+            band_end.eq(count(slice_rows, arrives & line_end, "band")),
+        ]
+        taken = delay_strobe(m, arrives & in_frame, 1, 1, "taken")
         offsets, widths = self._beats.offsets, self._packing.widths
         samples = Cat(
             self.s_axis.tdata.bit_select(offsets[channel.number], bits) for channel, bits in widths.items()
         )
-        ends = Cat(line_end, line_end & (band.last | rows.last), frame_end)
+        ends = delay(m, Cat(line_end, line_end & (band_end | last_row), line_end & last_row), 1, "ends")
         m.d.comb += [
             self.s_axis.tready.eq(queue.room),
             queue.reserve.eq(taken),

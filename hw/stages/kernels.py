@@ -19,6 +19,7 @@ from vqframe.hw.datapath.sums import Adders, Sum
 from vqframe.hw.ram import READ_LATENCY
 from vqframe.hw.stages.packing import ENDS, Channel, Packing
 
+FULL_RATE_SEGMENTS = 1920 // SEGMENT  # a loop is kept short enough for full rate from this width up
 ROWS_BELOW = -1  # an extra plane: channel i is 1 if the row i + 1 below lies in the slice
 
 
@@ -178,19 +179,22 @@ class _Recurrent(_Compiler):
             Channel(ROWS_BELOW, op.dy - 1) for op, _ in sources if isinstance(op, ops.Inside) and op.dy > 0
         }
         self.takes = self.everything.only(x for x in {*tapped, *below, *gives.spans} if x.plane != self.plane)
-        timed = schedule(self.net.join([*self.fields(uses, gives, feedback), (self.flag("pass_end"), 1)]))
+        output = self.net.join([*self.fields(uses, gives, feedback), (self.flag("pass_end"), 1)])
+        timed = schedule(output, FULL_RATE_SEGMENTS * self.interval + past_read_cycle(self.interval) - 1)
         return Kernel(timed, self.takes, gives, feedback, self.interval)
 
     def sample(self, channel: Channel, dy: int, dx: int) -> Node:
         net = self.net
         if channel.plane != self.plane:
-            pixel = net.input("pixel", 0, (1 << self.takes.bits) - 1, READ_LATENCY, movable=True)
+            pixel = net.input(
+                "pixel", 0, (1 << self.takes.bits) - 1, READ_LATENCY, movable=True, from_ram=True
+            )
             return net.field(pixel, self.takes.offsets[channel], *self.takes.spans[channel])
 
         def past(side: int) -> Node:
             cycle = past_read_cycle(self.interval) + READ_LATENCY + side * self.interval
             name = Past(channel, (side - dy) * SEGMENT - dx, side)
-            return net.input(name, *self.everything.spans[channel], cycle)
+            return net.input(name, *self.everything.spans[channel], cycle, from_ram=True)
 
         if dx >= 0:
             return net.select(net.at_least(self.column, SEGMENT - dx), past(1), past(0))

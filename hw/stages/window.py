@@ -8,7 +8,6 @@ from vqframe.export import ops
 from vqframe.export.graph import SEGMENT
 from vqframe.hw.counters import Countdown, metronome
 from vqframe.hw.delays import delay, delay_strobe
-from vqframe.hw.gates import at_least
 from vqframe.hw.ram import READ_LATENCY, Ram
 from vqframe.hw.stages.kernels import Kernel, Neighbour
 from vqframe.hw.stages.packing import ENDS
@@ -51,6 +50,7 @@ class RowScanner(wiring.Component):
         m.submodules.remaining = remaining = Countdown(1 << len(self.x))
         # One bit for each row still to add, and for each tick still to wait.
         extra_rows, pause = Signal(below + 2), Signal(max(READ_LATENCY, columns[-1]))
+        young = Signal(READ_LATENCY, init=(1 << READ_LATENCY) - 1)  # bit 0: x < READ_LATENCY
         flushing = extra_rows[0] if below else Const(0)
         line_end = Mux(flushing, remaining.last, arriving.line)
         past_slice_ends, past_real = Signal(len(rows) - 1, init=(1 << len(rows) - 1) - 1), Signal(below)
@@ -73,11 +73,12 @@ class RowScanner(wiring.Component):
             m.d.sync += pause.eq(pause >> 1)
         with m.If(self.step):
             m.d.sync += self.x.eq(Mux(line_end, 0, self.x + 1))
+            m.d.sync += young.eq(Mux(line_end, young.init, young >> 1))
         with m.If(self.step & line_end):
             m.d.sync += [past_slice_ends.eq(slice_ends), past_real.eq(real)]
             m.d.sync += extra_rows.eq(Mux(~flushing & arriving.frame, (1 << below) - 1, extra_rows >> 1))
             # A very short line must reach the line buffer before the next one reads it.
-            settle = Mux(at_least(self.x, READ_LATENCY), 0, (1 << READ_LATENCY) - 1) if len(rows) > 1 else 0
+            settle = Mux(young[0], young.init, 0) if len(rows) > 1 else 0
             # A frame's last pixels must not wait in the shift registers for the next frame.
             drain = Mux(self.ends.frame, (1 << columns[-1]) - 1, 0)
             m.d.sync += pause.eq(settle | drain)
