@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+
 from vqframe.export import ops
 from vqframe.export.ops import Bounds, require
 from vqframe.export.values import Value, in_order
@@ -20,6 +21,8 @@ TOKEN_BOUNDS = Bounds.uniform(1, 0, TOKEN_COUNT - 1)
 
 MAX_REACH = 8
 MAX_STAGES = 128
+MAX_STAGE_CHANNELS = 1 << 15  # bounds the native kernel's stack
+MAX_PLANE_CHANNELS = 1 << 14  # of all planes together
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +125,12 @@ class ProgramBuilder:
         needed = in_order(output, cost) if cost else stage.values
         sources = [x for x in needed if isinstance(x.op, ops.Source)]
         require(all(x in self._sources.values() for x in sources), "a stage uses another stage's tap")
+        computed = sum(x.channels for x in needed if not isinstance(x.op, ops.Pick | ops.Concat))
+        require(computed <= MAX_STAGE_CHANNELS, f"a stage may compute at most {MAX_STAGE_CHANNELS} channels")
+        stored = output.channels + sum(x.channels for x in self._planes)
+        require(
+            stored <= MAX_PLANE_CHANNELS, f"a program's planes may have {MAX_PLANE_CHANNELS} channels in all"
+        )
         if self._feedback:
             fits = output.channels == self._feedback.channels and output.bounds.within(*self._feedback)
             require(fits, "a recurrent stage's output could leave its declared range")

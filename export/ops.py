@@ -102,8 +102,9 @@ class Concat(Op):
     arity = None
 
     def apply(self, *operands: Ints) -> Ints:
-        pixels = np.broadcast_shapes(*(x.shape[:-1] for x in operands))
-        return np.concatenate([np.broadcast_to(x, (*pixels, x.shape[-1])) for x in operands], axis=-1)
+        pixels = max((x.shape[:-1] for x in operands), key=len)  # a constant has no pixel axis
+        parts = [x if x.ndim > len(pixels) else np.tile(x, (*pixels, 1)) for x in operands]
+        return np.concatenate(parts, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

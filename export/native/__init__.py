@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
+
+from vqframe.errors import VqframeError
 from vqframe.export.graph import Program
 from vqframe.export.native.codegen import ENTRY, Generator, raster_dtype
 from vqframe.export.native.emit import VECTOR_BYTES
@@ -13,8 +15,6 @@ from vqframe.export.native.jit import MachineCode
 from vqframe.export.native.search import MAX_PATHS
 from vqframe.export.slices import Plane, check_input, slice_bands
 from vqframe.export.vqm import program_digest
-
-from vqframe.errors import VqframeError
 
 MAX_EFFORT = MAX_PATHS
 

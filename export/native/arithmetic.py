@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from llvmlite import ir
+
 from vqframe.export import ops
 from vqframe.export.native import products
 from vqframe.export.native.emit import LANES, VECTOR, Emitter, Operand, vector

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+
 from vqframe.export.graph import SEGMENT, Program, Stage
 from vqframe.export.native.arithmetic import Evaluator
 from vqframe.export.native.emit import I64, POINTER, Emitter, Operand

@@ -2,6 +2,7 @@
 
 import numpy as np
 from llvmlite import ir
+
 from vqframe.export.native.emit import I16, I32, LANES, VECTOR, VECTOR_BYTES, Emitter, Operand, vector
 from vqframe.export.ops import Bounds, Ints
 
@@ -18,7 +19,7 @@ def matmul(emit: Emitter, weights: Ints, bias: Ints, inputs: list[Operand], boun
     # Pairing pays only for an input that meets several weights, and needs 16-bit multiply-add.
     pairable = narrow & (np.count_nonzero(weights, axis=0) > 1) & ("avx2" in emit.features)
     pairs = _pairs(weights, np.flatnonzero(pairable))
-    single = [i for i in np.flatnonzero(weights.any(axis=0)) if not any(i in pair for pair in pairs)]
+    single = np.setdiff1d(np.flatnonzero(weights.any(axis=0)), pairs).tolist()
     operands = [_pack(emit, inputs[a], inputs[b]) for a, b in pairs] + [inputs[i] for i in single]
     columns = [(weights[:, a] & 0xFFFF) + (weights[:, b] << 16) for a, b in pairs] + [
         weights[:, i] for i in single
@@ -74,7 +75,10 @@ def lookup(emit: Emitter, table: Ints, index: Operand) -> list[Operand]:
 
 def _fetch(emit: Emitter, words: list[int], index: Operand) -> Operand:
     if "avx512bw" not in emit.features or len(words) > _PERMUTED_ROWS:
-        return emit.gather(emit.table(words), index)
+        # Lanes beyond the picture's edge hold zeros that the graph's ranges do not cover.
+        return emit.gather(
+            emit.table(words), emit.minimum(emit.maximum(index, vector(0)), vector(len(words) - 1))
+        )
     words = words + [0] * (-len(words) % (2 * LANES))
     found = vector(0)
     for start in range(0, len(words), 2 * LANES):
@@ -88,6 +92,8 @@ def _fetch(emit: Emitter, words: list[int], index: Operand) -> Operand:
 
 def _pairs(weights: Ints, inputs: Ints) -> list[tuple[int, int]]:
     """Pairs up inputs that feed the same outputs, so that few multiplies are half empty."""
+    if np.count_nonzero(weights) > _UNROLLED_WEIGHTS:
+        return list(zip(inputs[::2].tolist(), inputs[1::2].tolist(), strict=False))
     used = (weights != 0).astype(np.float32)
     waiting, pairs = inputs.tolist(), []
     while len(waiting) > 1:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+
 from vqframe.export import ops
 from vqframe.export.graph import SEGMENT
 from vqframe.export.native.emit import I32, I64, LANES, MASK, VECTOR, Emitter, Operand, vector

@@ -49,14 +49,17 @@ class PredictiveTrainer:
         self._rounds, self._progress = 0, 0.0
 
     def step(self, progress: float) -> Statistics:
+        if progress < self._progress:  # a run that is given longer may move its weights again
+            for quantiser in self._quantisers:
+                quantiser.fixed.zero_()
         rollout = roll_out(self.model, self._weight_bits(), self._crops(), self._data.random)
         counts = count_tokens(rollout.tokens)
         self.model.context.rounding = self.model.synthesis.rounding = progress >= _ACTIVATION_ROUNDING_START
         losses = []
         for moment in np.linspace(min(self._progress, progress), progress, self._settings.updates):
-            losses.append(self._update(rollout, moment))
+            losses.append(self._update(rollout, float(moment)))
             if len(losses) % 50 == 0:
-                self._quantise(moment)
+                self._quantise(float(moment))
         self._quantise(progress)
         self._fit_codebook(rollout, counts, progress)
         self._rounds, self._progress = self._rounds + 1, progress

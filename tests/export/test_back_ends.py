@@ -1,12 +1,13 @@
-"""Every software back end gives exactly the reference's output."""
+"""Every back end gives exactly the reference's output."""
 
 import numpy as np
 import pytest
-from vqframe.export import native, ops, reference
 
 from tests.graphs import OP_CASES, extreme_plane, one_stage, tiny_conv_model, tiny_recurrent_model, weights
+from tests.hw import harness
+from vqframe.export import native, onnx, ops, reference
 
-BACK_ENDS = {"native": native.run}
+BACK_ENDS = {"native": native.run, "onnx": onnx.run}
 MODELS = {
     "recurrent": tiny_recurrent_model(),
     "grey10": tiny_recurrent_model(1, 10),
@@ -29,14 +30,16 @@ def test_every_operation_has_a_case():
         assert any(isinstance(value.op, ops.OPS[name]) for value in program.stages[0].values)
 
 
-@pytest.mark.parametrize("back_end", BACK_ENDS)
 @pytest.mark.parametrize("name", OP_CASES)
-def test_operation(name, back_end):
+def test_operation(name):
     program = OP_CASES[name]
     plane = extreme_plane(program, 40, 70, seed=1)
     expected = reference.run(program, plane)
     assert np.all((expected >= program.output.low) & (expected <= program.output.high))
-    assert np.array_equal(BACK_ENDS[back_end](program, plane), expected)
+    for back_end, run in BACK_ENDS.items():
+        assert np.array_equal(run(program, plane), expected), back_end
+    corner = plane[:5, :40]  # hardware simulation is slow
+    assert np.array_equal(harness.run(program, corner), reference.run(program, corner))
 
 
 @pytest.mark.parametrize("back_end", BACK_ENDS)
