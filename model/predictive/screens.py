@@ -1,4 +1,4 @@
-"""Drawn training crops: text, panels, lines and gradients, which photographs do not teach."""
+"""Drawn training crops: text, panels, gradients and test patterns, which photographs do not teach."""
 
 import string
 from functools import cache
@@ -17,9 +17,11 @@ Colour = tuple[int, ...]
 
 def draw_screen(random: np.random.Generator, height: int, width: int) -> Samples:
     """An 8-bit RGB crop."""
+    if random.random() < 0.2:
+        return _test_pattern(random, height, width)
     picture = Image.new("RGB", (width, height), _background(random))
     pen = ImageDraw.Draw(picture)
-    if random.random() < 0.15:
+    if random.random() < 0.1:
         ends = np.array([_colour(random), _colour(random)])
         ramp = np.linspace(ends[0], ends[1], width)[None].repeat(height, axis=0)
         picture.paste(Image.fromarray(np.round(ramp).astype(np.uint8)))
@@ -30,6 +32,22 @@ def draw_screen(random: np.random.Generator, height: int, width: int) -> Samples
             _draw_panels(pen, random, height, width)
         _draw_text(pen, random, height, width)
     return np.asarray(picture)
+
+
+def _test_pattern(random: np.random.Generator, height: int, width: int) -> Samples:
+    """Noise, checks or stripes. A loop that has never met them can lock on to too small a gain."""
+    if random.random() < 0.5:
+        reach = min(128, int(2 ** random.uniform(4, 8.5)))
+        noise = random.integers(-reach, reach, (height, width, random.choice([1, 3, 3])))
+        pattern = random.integers(reach, 257 - reach, 3) + noise
+    else:
+        rows, columns = np.indices((height, width)) // random.choice([1, 1, 2, 3, 4, 8])
+        phase = (rows + columns, rows + columns, rows, columns)[random.integers(4)] % 2
+        colours = (
+            [(0, 0, 0), (255, 255, 255)] if random.random() < 0.3 else [_colour(random), _colour(random)]
+        )
+        pattern = np.array(colours)[phase]
+    return np.asarray(pattern, np.uint8)
 
 
 def _draw_panels(pen: ImageDraw.ImageDraw, random: np.random.Generator, height: int, width: int) -> None:
