@@ -71,6 +71,10 @@ def test_ten_bits_round_trip(tmp_path, suffix, components):
             lambda path: tifffile.imwrite(path, DEEP, byteorder=">", compression="zlib", tile=(16, 16)),
         ),
         ("deep.ppm", lambda path: path.write_bytes(b"P6 13 9 65535\n" + DEEP.astype(">u2").tobytes())),
+        (
+            "text.ppm",
+            lambda path: np.savetxt(path, DEEP.reshape(9, -1), "%d", header="P3 13 9 65535 #", comments=""),
+        ),
         ("deep.npy", lambda path: np.save(path, np.asfortranarray(DEEP.astype(">u2")))),
         ("float.npy", lambda path: np.save(path, DEEP / 65535)),
     ],
@@ -129,7 +133,10 @@ def npy(array):
 @pytest.mark.parametrize(
     ("data", "named"),
     [
-        (b"", "not a picture"),
+        (b"", "it is empty"),
+        (b"P3 1 1 255\n1 2", "cut short"),
+        (b"P3 1 1 255\n1 2 x", "damaged"),
+        (b"P2 1 1 15\n16", r"range of 0\.\.15"),
         (b"just some words", "not a picture"),
         (png_claiming(8, 8), "damaged or cut short"),
         (png_claiming(13_000, 13_000), "over the limit"),

@@ -14,7 +14,7 @@ import typer
 from typer.core import TyperGroup, TyperOption
 
 from vqframe import __version__
-from vqframe.cli.output import say, showing_warnings
+from vqframe.cli.output import clear_progress, say, showing_warnings
 from vqframe.errors import VqframeError
 from vqframe.extras import missing_message
 
@@ -39,7 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with showing_warnings():
-            build_command()(args=arguments, prog_name="vqframe")
+            try:
+                build_command()(args=arguments, prog_name="vqframe")
+            finally:
+                clear_progress()
     except (VqframeError, OSError, ModuleNotFoundError, MemoryError) as error:
         if os.environ.get("VQFRAME_DEBUG"):
             raise

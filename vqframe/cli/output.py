@@ -98,10 +98,12 @@ class Progress:
     def __enter__(self) -> "Progress":
         if self._bar:
             self._bar.start()
+            _SHOWN.append(self)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar:
+        if self._bar and self in _SHOWN:
+            _SHOWN.remove(self)
             self._bar.stop()
 
     def update(self, done: float, note: str = "") -> None:
@@ -114,6 +116,15 @@ class Progress:
 
     def _count(self, done: float) -> str:
         return "" if self._total else f"{done:,.0f}"
+
+
+_SHOWN: list[Progress] = []
+
+
+def clear_progress() -> None:
+    """An error leaves `track` suspended, with its bar on the screen and the cursor hidden."""
+    while _SHOWN:
+        _SHOWN[-1].__exit__()
 
 
 def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
@@ -158,7 +169,7 @@ def showing_warnings() -> Iterator[None]:
 def _console() -> "Console":
     from rich.console import Console
 
-    return Console(stderr=True)
+    return Console(stderr=True, soft_wrap=True)
 
 
 def _flatten(result: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -1,6 +1,7 @@
 """Reads a picture at its full precision, then fits it to a model."""
 
 import io
+import re
 import struct
 import warnings
 from pathlib import Path
@@ -29,7 +30,9 @@ def read_picture(path: AnyPath, components: int = 3, depth: int = 8) -> Pixels:
 
 def read_picture_file(file: BinaryIO, name: str, components: int, depth: int) -> Pixels:
     file = file if file.seekable() else io.BytesIO(file.read())
-    is_array = file.read(len(NPY_MAGIC)) == NPY_MAGIC
+    if not (start := file.read(len(NPY_MAGIC))):
+        raise VqframeError(f"{name}: it is empty")
+    is_array = start == NPY_MAGIC
     file.seek(0)
     losses: list[str] = []
     with about(name):
@@ -69,8 +72,14 @@ def _decode(file: BinaryIO, depth: int, losses: list[str]) -> tuple[Pixels, int]
 
 def _samples(image: ImageFile.ImageFile, file: BinaryIO, depth: int, losses: list[str]) -> tuple[Pixels, int]:
     tile = image.tile[0] if image.tile else None
-    if tile and tile.codec_name == "ppm" and isinstance(tile.args, tuple):
-        return _netpbm(image, file, tile.offset, int(tile.args[-1]))
+    if (
+        tile
+        and tile.codec_name in ("ppm", "ppm_plain")
+        and isinstance(tile.args, tuple)
+        and image.mode != "1"
+    ):
+        file.seek(tile.offset)
+        return _netpbm(image, file, int(tile.args[-1]), as_text=tile.codec_name == "ppm_plain")
     tiff_tags = getattr(image, "tag_v2", {})
     bits = int(np.max(tiff_tags.get(ExifTags.Base.BitsPerSample, 16 if ";16" in _layout(image) else 8)))
     if image.mode.startswith("I;16"):
@@ -127,14 +136,16 @@ def _decode_as(file: BinaryIO, layout: str) -> Pixels:
     return _upright(image)
 
 
-def _netpbm(image: Image.Image, file: BinaryIO, offset: int, white: int) -> tuple[Pixels, int]:
+def _netpbm(image: Image.Image, file: BinaryIO, white: int, as_text: bool) -> tuple[Pixels, int]:
     """Pillow would round a 10-bit or 16-bit PPM to 8 bits, one sample at a time."""
-    file.seek(offset)
     shape = (image.height, image.width, len(image.getbands()))
-    samples = read_samples(file, np.dtype(">u2" if white > 255 else "u1"), int(np.prod(shape)))
-    if samples.max() > white:
-        raise VqframeError(f"a sample exceeds the file's stated maximum of {white}")
-    return samples.reshape(shape), white
+    if as_text:
+        samples = np.fromstring(re.sub(rb"#[^\r\n]*", b"", file.read()), np.int64, sep=" ")
+    else:
+        samples = read_samples(file, np.dtype(">u2" if white > 255 else "u1"), int(np.prod(shape)))
+    if samples.min() < 0 or samples.max() > white:
+        raise VqframeError(f"a sample lies outside the file's stated range of 0..{white}")
+    return samples.reshape(shape).astype(np.uint16, copy=False), white
 
 
 def _cmyk_to_srgb(image: Image.Image) -> Image.Image:
