@@ -56,7 +56,7 @@ def main(description: str | None, tables: Sequence[Callable[[Setting], str]], pa
 
 def _update(page: Path, name: str, text: str) -> None:
     place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    updated, found = place.subn(lambda _: f"{text}\n", page.read_text())
-    if found != 1:
+    updated, found = place.subn(lambda _: f"{text}\n", page.read_text(), count=1)
+    if not found:
         raise vqframe.VqframeError(f"{page} has no place marked <!-- {name} -->")
     write_text(page, updated)
