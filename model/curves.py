@@ -25,6 +25,7 @@ def write_curves(path: Path, history: Sequence[Point]) -> None:
     codebook_axes.set(title=f"Codebook entries used, of {TOKEN_COUNT}", ylim=(0, TOKEN_COUNT + 2))
     for axes in figure.axes:
         axes.set(xlabel="step")
+        axes.locator_params(axis="x", nbins=5)
         axes.grid(alpha=0.3)
 
     with atomic_file(path) as file:

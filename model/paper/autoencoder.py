@@ -75,7 +75,8 @@ class Autoencoder(nn.Module):
     def set_extra_state(self, state: list[list[tuple[Any, ...]]]) -> None:
         device = self.quantiser.codebook.device
         self.encoder_formats, self.decoder_formats = (
-            [Format(step.to(device), *rest) for step, *rest in formats] for formats in state
+            [Format(step.to(device), mean.to(device), *rest) for step, mean, *rest in formats]
+            for formats in state
         )
 
     def _centred(self, pixels: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from vqframe.export.ops import VALUE_LIMIT
 from vqframe.model import distributed
 from vqframe.model.paper.network import KNEE, Ending, Layer, end
 from vqframe.model.paper.settings import PaperSettings
@@ -18,6 +19,7 @@ class Format(NamedTuple):
     """How one layer is held in integers."""
 
     step: Tensor  # what 1 stands for in each channel of its output
+    input_mean: Tensor  # of each channel, in the input's steps
     shift: int
     low: int
     high: int
@@ -36,16 +38,13 @@ def calibrate(layers: list[Layer], x: Tensor, step: Tensor, settings: PaperSetti
     planes, steps, formats = [x], [step], []
     weight_limit = (1 << settings.weight_bits - 1) - 1
     for layer in layers:
+        input_mean = distributed.from_first(planes[-1].mean(dim=(0, 2, 3))) / steps[-1]
         total = layer.total(planes)
         planes = [planes[-1], end(layer.ending, total)]
         reach = (total if layer.ending == "hardswish" else total.abs()).amax(dim=(0, 2, 3))
         step, low, high, knee_bits = _output_format(layer.ending, distributed.from_first(reach), settings)
-        scaled = _in_steps(layer, steps, step)
-        largest = float(scaled.weight.abs().max())
-        if scaled.skip is not None:
-            largest = max(largest, float(scaled.skip.abs().max()) / (1 << _SKIP_EXTRA_BITS))
-        shift = math.floor(math.log2(weight_limit / max(largest, 1e-9)))
-        formats.append(Format(step, min(max(shift, 0), _MAX_SHIFT), low, high, knee_bits, weight_limit))
+        shift = _shift(_in_steps(layer, steps, step), weight_limit, settings)
+        formats.append(Format(step, input_mean, shift, low, high, knee_bits, weight_limit))
         steps.append(step)
     return formats
 
@@ -55,8 +54,10 @@ def integer_layers(layers: list[Layer], step: Tensor, formats: list[Format]) -> 
     steps, result = [step], []
     for layer, format in zip(layers, formats, strict=True):
         weight, bias, ending, skip = _in_steps(layer, steps, format.step / (1 << format.shift))
-        weight = rounded(weight).clamp(-format.weight_limit, format.weight_limit)
-        result.append(Layer(weight, rounded(bias), ending, None if skip is None else rounded(skip)))
+        whole = rounded(weight).clamp(-format.weight_limit, format.weight_limit)
+        # Activations sit well above zero, so most of the error from rounding weights is an offset.
+        bias = bias + (weight - whole).sum(dim=(2, 3)) @ format.input_mean
+        result.append(Layer(whole, rounded(bias), ending, None if skip is None else rounded(skip)))
         steps.append(format.step)
     return result
 
@@ -83,6 +84,16 @@ def _output_format(ending: Ending, reach: Tensor, settings: PaperSettings) -> tu
     # HardSwish is zero below minus its knee, so nothing lower needs a code.
     knee_bits = max(1, math.floor(math.log2(top * KNEE / max(float(reach.max()), KNEE))))
     return torch.full_like(reach, KNEE / (1 << knee_bits)), -(1 << knee_bits), top, knee_bits
+
+
+def _shift(layer: Layer, weight_limit: int, settings: PaperSettings) -> int:
+    """The most fraction bits with which the weights fit their word, and sums stay well inside the graph's."""
+    sizes = layer.weight.abs().flatten(1)
+    largest_input = 1 << max(settings.activation_bits - 1, settings.depth)
+    fills = [sizes.max() / weight_limit, sizes.sum(dim=1).max() * largest_input / (VALUE_LIMIT // 2)]
+    if layer.skip is not None:
+        fills.append(layer.skip.abs().max() / (weight_limit << _SKIP_EXTRA_BITS))
+    return max(0, math.floor(-math.log2(max(*map(float, fills), 2.0**-_MAX_SHIFT))))
 
 
 def _in_steps(layer: Layer, earlier_steps: list[Tensor], step: Tensor) -> Layer:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from vqframe.errors import VqframeError
 from vqframe.export.graph import sample_bounds
+from vqframe.export.ops import VALUE_LIMIT
 
 _CHOICES = {
     "kernel": (1, 3, 5, 7),
@@ -72,6 +73,10 @@ class PaperSettings:
                 raise VqframeError(f"{name} must lie in {low}..{high}, not {value}")
         if self.embedding % self.phases:
             raise VqframeError(f"an embedding of {self.embedding} does not divide into {self.phases} phases")
+        if self.embedding << 2 * self.activation_bits > VALUE_LIMIT:
+            raise VqframeError(
+                f"an embedding of {self.embedding} needs fewer activation_bits, or distances overflow"
+            )
         if self.crop % self.phases:
             raise VqframeError(f"a crop of {self.crop} does not divide into {self.phases} phases")
 
@@ -103,7 +108,8 @@ RECIPES = {
             "width": 12,
             "embedding": 12,
             "phases": 4,
-            "activation_bits": 11,
+            "weight_bits": 12,
+            "activation_bits": 12,
             "crop": 24,
             "batch": 12,
             "batch_statistics": False,

@@ -24,6 +24,7 @@ _STARTING_SHAPE = (256, 4, 16)  # crops, rows, columns
 _CALIBRATION_SHAPE = (256, 24, 24)
 _WARM_UP_STEPS = 30
 _DECAYING_SHARE = 2 / 3
+_SETTLING_SHARE = 0.25  # of the fixed-point steps
 _LEAST_RATE = 0.005
 _CODEBOOK_RATE = 0.1
 _BORDER = 4
@@ -70,7 +71,8 @@ class PaperTrainer:
             loss = loss + ((choice.latents - self._guide(pixels)).square().mean() / _GUIDE_FLOOR).log1p()
 
         rate = self._rate(progress)
-        self._descend(loss, rate * settings.learning_rate)
+        settling = progress > 1 - _SETTLING_SHARE * settings.quantised_share
+        self._descend(loss, rate * settings.learning_rate, settling)
         if network.quantiser.directional:
             importance = 1 / (1 + errors.detach() / _ERROR_FLOOR) if logarithmic else torch.ones_like(errors)
             network.quantiser.follow(choice, importance, _CODEBOOK_RATE * rate**0.5)
@@ -130,11 +132,15 @@ class PaperTrainer:
             return 1.0
         return min(1, (self._steps + 1) / _WARM_UP_STEPS, (1 - progress) / _DECAYING_SHARE + _LEAST_RATE)
 
-    def _descend(self, loss: Tensor, learning_rate: float) -> None:
+    def _descend(self, loss: Tensor, learning_rate: float, settling: bool) -> None:
+        """While `settling`, weights stay put, and biases take up the error of rounding them."""
         for group in self._optimiser.param_groups:
             group["lr"] = learning_rate
         self._optimiser.zero_grad()
         torch.autograd.backward(loss)
+        for name, parameter in self.network.named_parameters():
+            if settling and name.endswith(".weight"):
+                parameter.grad = None
         if self._settings.optimiser == "soap":
             torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
         self._optimiser.step()
