@@ -36,7 +36,8 @@ def pattern(model: Model) -> Plane:
     ramps = (columns * (components + 2) + 3 * rows) * top // 255
     noise = np.random.default_rng(0).integers(top + 1, size=ramps.shape)
     checks = (rows + columns) % 2 * top
-    return np.select([columns < 18, columns < 24], [ramps, checks], noise)
+    picture: Plane = np.select([columns < 18, columns < 24], [ramps, checks], noise)
+    return picture
 
 
 def bench_files(

@@ -62,7 +62,7 @@ class CropSource:
 
     def _training_crop(self, height: int, width: int, random: np.random.Generator) -> Samples:
         index = np.searchsorted(self._area_ends, random.integers(self._area_ends[-1]), side="right")
-        return _crop(self.training[index], height, width, random)
+        return _crop(self.training[int(index)], height, width, random)
 
 
 @lru_cache(maxsize=2)

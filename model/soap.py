@@ -41,7 +41,7 @@ def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
     left, right = state["left"], state["right"]
     mean = state["mean"].lerp_(gradient, 1 - _MOMENTUM)
     square = state["square"].lerp_((left.T @ gradient @ right).square(), 1 - _MEMORY)
-    correction = (1 - _MEMORY**count) ** 0.5 / (1 - _MOMENTUM**count)
+    correction: float = (1 - _MEMORY**count) ** 0.5 / (1 - _MOMENTUM**count)
     direction: Tensor = left @ (left.T @ mean @ right / (square.sqrt() + 1e-9)) @ right.T
     return direction * correction
 

@@ -75,7 +75,7 @@ class Quantiser(nn.Module):
         sums = terms.new_zeros(phases, TOKEN_COUNT, 1 + dimensions)
         sums = distributed.total(sums.scatter_add_(1, choice.tokens[..., None].expand_as(terms), terms))
         self.use.lerp_(sums[..., :1], rate)
-        self.codebook += rate * sums[..., 1:] / (self.use + 1e-6)
+        self.codebook.add_(rate * sums[..., 1:] / (self.use + 1e-6))
 
     @torch.no_grad()
     def revive(self, choice: Choice) -> int:

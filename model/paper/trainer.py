@@ -85,7 +85,7 @@ class PaperTrainer:
     @torch.no_grad()
     def reconstruct(self, crops: Samples) -> NDArray[np.number]:
         self.network.eval()
-        decoded = torch.cat([self.network(batch)[0] for batch in self._tensor(crops).split(4)])
+        decoded = torch.cat([self.network(batch)[0] for batch in torch.split(self._tensor(crops), 4)])
         return decoded.permute(0, 2, 3, 1).cpu().numpy()
 
     def lower(self) -> Model:
