@@ -107,7 +107,8 @@ def _map_ecp5(module: str, folder: Path, progress: Progress | None) -> None:
         f"synth_ecp5 -top {module} -run :map_ffs",
         # Yosys turns clamps and masks into synchronous resets. A tile's flip-flops share their reset
         # wire, so many small resets scatter the logic. Only those with many flip-flops are kept.
-        "dfflegalize -cell $_DFF_P_ 01 -cell $_DFFE_P?_ 01 -cell $_SDFF_PP?_ r -cell $_SDFFE_PP??_ r -minsrst 40",
+        "dfflegalize -cell $_DFF_P_ 01 -cell $_DFFE_P?_ 01 "
+        "-cell $_SDFF_PP?_ r -cell $_SDFFE_PP??_ r -minsrst 40",
         f"synth_ecp5 -top {module} -run map_ffs:check",
         "check -assert",
         "blackbox =A:whitebox",
@@ -116,7 +117,10 @@ def _map_ecp5(module: str, folder: Path, progress: Progress | None) -> None:
     _yosys(module, commands, folder, progress)
     path = folder / "netlist.json"
     netlist = json.loads(path.read_text())
-    absorb_registers(netlist["modules"][module])
+    top = netlist["modules"][module]
+    absorb_registers(top)
+    # nextpnr takes quadratic time over cells whose names are alike after the last dot, as carry cells' are.
+    top["cells"] = {name.replace(".", "_"): cell for name, cell in top["cells"].items()}
     path.write_text(json.dumps(netlist))
 
 

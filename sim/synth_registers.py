@@ -56,7 +56,7 @@ class _Netlist:
         self._driving = {wires["Q"][0]: name for name, wires in movable.items()}
 
     def absorb_outputs(self, block: Cell, ports: str, enable: Bit) -> bool:
-        """If each output that is read goes only to a flip-flop with that enable, the block takes its place."""
+        """If each used output goes only to a flip-flop with that enable, the block takes its place."""
         pins = {port: bit for port, bit in _pins(block, ports).items() if self._readers[bit]}
         if not all(
             self._readers[bit] == 1 and self._enable(self._reading.get(bit)) == enable

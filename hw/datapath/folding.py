@@ -161,19 +161,19 @@ class FoldedProduct(wiring.Component):
         fold = self._matrix.fold
         m.submodules.products = products = Pipeline(self._matrix.products)
         m.submodules.chunks = chunks = Countdown(fold.column_steps)
-        address = Signal(range(fold.steps), reset_less=True)
-        m.d.sync += address.eq(Mux(self.start, 0, address + 1))
-        m.d.sync += products.start.eq(self.start | products.start & (address != fold.steps - 1))
+        busy, address = products.start, Signal(range(fold.steps), reset_less=True)
+        rotating = Signal.like(self.inputs, reset_less=True)
+        with m.If(self.start):
+            m.d.sync += [busy.eq(1), address.eq(0), rotating.eq(self.inputs)]
+        with m.Elif(busy):
+            m.d.sync += [busy.eq(address != fold.steps - 1), address.eq(address + 1)]
+            m.d.sync += rotating.eq(rotating.rotate_right(fold.columns * self._input_shape.width))
         m.d.comb += [
             chunks.load.eq(self.start | chunks.last),
             chunks.first.eq(fold.column_steps - 1),
-            chunks.step.eq(1),
+            chunks.step.eq(busy),
         ]
 
-        rotating = Signal.like(self.inputs, reset_less=True)
-        m.d.sync += rotating.eq(
-            Mux(self.start, self.inputs, rotating.rotate_right(fold.columns * self._input_shape.width))
-        )
         weights = self._read_weights(m, address)
         for name, port in products.inputs.items():
             if isinstance(name, tuple):

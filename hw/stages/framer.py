@@ -51,7 +51,7 @@ class Framer(wiring.Component):
         m.d.sync += in_frame.eq(~idle | starts & fits)
 
         def count(size: Value, step: Value, name: str) -> Value:
-            """Counts from `size - 2` down to -1, so that the sign bit marks the last. A size of 0 never ends."""
+            """Counts from `size - 2` to -1, so the sign bit marks the last. A size of 0 wraps round."""
             fresh = delay(m, Cat((size - 2)[: len(size)], size == 1), 1, f"next_{name}")
             held, left = (
                 Signal.like(fresh, name=f"{name}_{role}", reset_less=True) for role in ("held", "left")
