@@ -7,10 +7,12 @@ from vqframe.hw.ram import READ_LATENCY, Ram
 LONGEST_STROBE_CHAIN = 32  # beyond this, a counter is smaller
 
 
-def delay(m: Module, value: Value, cycles: int, name: str) -> Value:
+def delay(m: Module, value: Value, cycles: int, name: str, init: int = 0) -> Value:
     """`value`, `cycles` later, through registers that have no reset."""
     for remaining in reversed(range(cycles)):
-        register = Signal(value.shape(), name=f"{name}_{remaining}" if remaining else name, reset_less=True)
+        register = Signal(
+            value.shape(), name=f"{name}_{remaining}" if remaining else name, init=init, reset_less=True
+        )
         m.d.sync += register.eq(value)
         value = register
     return value

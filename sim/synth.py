@@ -142,7 +142,7 @@ def _place_ecp5(target: Target, folder: Path, progress: Progress | None) -> Repo
                 "try a larger device, a smaller maximum width or more cycles per pixel"
             )
     timing = ["--freq", str(target.clock_mhz), "--timing-allow-fail", "--seed", str(target.seed)]
-    run_tool("nextpnr", [*common, *timing, "--placer", "static"], folder, progress)
+    run_tool("nextpnr", [*common, *timing, "--placer", "static", "--tmg-ripup"], folder, progress)
     return read_report(json.loads((folder / "report.json").read_text()))
 
 

@@ -50,6 +50,7 @@ class Node:
     strobed: bool = False
     multipliers: int = 0
     in_block: bool = False  # it leaves a RAM or a multiplier, which may lie far from its readers
+    fixed_ones: int = 0  # low bits that are always set: registers start with them, and so are optimised away
     index: int = 0
     arrival: int = 0  # the earliest tick at which it can be ready
 

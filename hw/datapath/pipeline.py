@@ -96,9 +96,11 @@ class Pipeline(Elaboratable):
             pooled = (gap - 2) // RAM_DELAY_STEP * RAM_DELAY_STEP
             if pooled >= SHORTEST_RAM_DELAY:
                 recalled = Signal(node.shape, name=f"{name}_recalled")
-                pools[pooled].append((delay(m, value, gap - pooled - 1, f"{name}_early"), recalled))
+                pools[pooled].append(
+                    (delay(m, value, gap - pooled - 1, f"{name}_early", node.fixed_ones), recalled)
+                )
                 value, gap = recalled, 1
-            values[cycle] = delay(m, value, gap, name)
+            values[cycle] = delay(m, value, gap, name, node.fixed_ones)
         return values
 
     def _hold(self, m: Module, node: Node, signal: Signal, strobes: dict[int, Value]) -> dict[int, Value]:

@@ -45,6 +45,11 @@ class Sum:
         return self.offset + sum(low for low, _ in ends), self.offset + sum(high for _, high in ends)
 
     @property
+    def fixed_ones(self) -> int:
+        """The bits of the offset that lie below every weight."""
+        return self.offset % min((weight & -weight for weight in self.weights.values()), default=1)
+
+    @property
     def terms(self) -> list["Term"]:
         """Everything but the offset, one term for each signed digit."""
         return [Term(x, *digit) for x, weight in self.weights.items() for digit in signed_digits(weight)]
@@ -135,17 +140,9 @@ class Adders:
         chain = shape_of(least, most).width - (0 if reverse else shift)
         delay = 0 if side_by_side else ADDER_DELAY + (chain > LONG_CARRY_BITS)
         detail = (shift, subtract, reverse)
-        node = self._netlist.add(
-            Node(
-                "merged" if side_by_side else "sum",
-                (low.node, high.node),
-                least,
-                most,
-                delay,
-                express,
-                detail,
-            )
-        )
+        kind, operands = "merged" if side_by_side else "sum", (low.node, high.node)
+        ones = leaves.fixed_ones
+        node = self._netlist.add(Node(kind, operands, least, most, delay, express, detail, fixed_ones=ones))
         if not node.constant:
             self._leaves[node] = leaves
         return Term(node, low.shift, sign)
