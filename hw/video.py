@@ -46,7 +46,8 @@ class BeatFormat:
 
     def unpack(self, words: NDArray[np.integer]) -> NDArray[np.int64]:
         """(...) `tdata` words as (..., components) samples."""
-        return (words.astype(np.int64)[..., None] >> np.array(self.offsets)) & ((1 << self.depth) - 1)
+        shifted = words.astype(np.int64)[..., None] >> np.array(self.offsets)
+        return np.asarray(shifted & (1 << self.depth) - 1, np.int64)
 
 
 TOKENS = BeatFormat(1, TOKEN_BITS)

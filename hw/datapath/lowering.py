@@ -10,9 +10,10 @@ from vqframe.export.values import Value
 from vqframe.hw.datapath.folding import fold_rows
 from vqframe.hw.datapath.liveness import Uses
 from vqframe.hw.datapath.netlist import Netlist, Node
-from vqframe.hw.datapath.scalars import Candidate, Scalars
+from vqframe.hw.datapath.scalars import LARGEST_KNEE_TABLE_BITS, Candidate, Scalars
 from vqframe.hw.datapath.sharing import share_terms
 from vqframe.hw.datapath.sums import Sum
+from vqframe.hw.datapath.timeshare import share_function
 
 Reader = Callable[[ops.Source, int], Node]
 
@@ -75,7 +76,30 @@ class _Lowering:
                 return self._each_live(value, lambda c: Sum.of(self._read(op, c)))
             case ops.Lookup(table):
                 return self._each_live(value, lambda c: self._scalars.lookup(table[:, c], operands[0][0]))
+            case ops.HardSwish(knee_bits) if self._interval > 1 and knee_bits > LARGEST_KNEE_TABLE_BITS:
+                return self._shared_activation(value, operands[0])
         return self._each_live(value, lambda c: self._scalars.apply(op, *(x[c] for x in operands)))
+
+    def _shared_activation(self, value: Value, operands: list[Sum]) -> list[Sum]:
+        """An activation too wide for a table needs a multiplier, which its channels take turns on."""
+
+        def activate(netlist: Netlist, x: Node) -> Node:
+            scalars = Scalars(netlist)
+            return scalars.adders.node(scalars.apply(value.op, Sum.of(x)))
+
+        nodes = {int(c): self.adders.node(operands[c]) for c in np.flatnonzero(self._uses[value])}
+        results = {c: activate(self._netlist, x) for c, x in nodes.items()}
+        # The unshared results give the ranges. Those that are replaced are never built.
+        if varying := [c for c, result in results.items() if not result.constant]:
+            inputs, spans = [nodes[c] for c in varying], [(results[c].low, results[c].high) for c in varying]
+            results.update(
+                zip(
+                    varying,
+                    share_function(self._netlist, activate, inputs, spans, self._interval),
+                    strict=True,
+                )
+            )
+        return self._each_live(value, lambda c: Sum.of(results[c]))
 
     def _each_live(self, value: Value, make: Callable[[int], Sum]) -> list[Sum]:
         return [make(channel) if count else Sum() for channel, count in enumerate(self._uses[value])]

@@ -64,7 +64,7 @@ class Term(NamedTuple):
 
     @property
     def top(self) -> int:
-        return self.shift + self.node.shape.width
+        return self.shift + int(self.node.shape.width)
 
     @property
     def as_sum(self) -> Sum:

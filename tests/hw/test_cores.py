@@ -45,6 +45,11 @@ def test_no_stall_pattern_deadlocks_a_skip_path(pattern, cycles_per_pixel):
     assert_exact(CONV.encoder, sizes, 4, cycles_per_pixel=cycles_per_pixel, offer=offer, accept=accept)
 
 
+@pytest.mark.parametrize("width", [1, 2, 33])
+def test_the_narrowest_builds(width):
+    assert_exact(RECURRENT.decoder, [(3, width), (2, 1)])
+
+
 def test_full_rings_lose_nothing():
     assert_exact(RECURRENT.decoder, [(12, 64), (9, 3)], accept=lambda t: t > 3500)
 

@@ -105,6 +105,13 @@ def test_folding_shares_multipliers(cycles_per_pixel, multipliers):
     assert_exact(program, cycles_per_pixel, pixels=12)
 
 
+@pytest.mark.parametrize("cycles_per_pixel, multipliers", [(1, 6), (2, 3), (4, 2), (9, 1)])
+def test_wide_activations_share_multipliers(cycles_per_pixel, multipliers):
+    program = one_stage(lambda _, x: concat([x, x.shift(1), const(7)]).hardswish(9))
+    assert compile_program(program, cycles_per_pixel)[0].schedule.multipliers == multipliers
+    assert_exact(program, cycles_per_pixel, pixels=30)
+
+
 def test_a_fold_covers_its_matrix_in_time():
     for outputs, inputs, cycles in np.random.default_rng(4).integers(1, 70, (200, 3)).tolist():
         fold = Fold.smallest(outputs, inputs, cycles)
