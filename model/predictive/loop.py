@@ -21,8 +21,8 @@ _INVERSE_BITS = 9
 _SLOPE_BITS = 6
 _RECIPROCAL_BITS = 15
 _BALANCE_BITS = 6  # of the weight that chroma's distance has beside luma's
-_BALANCE_LIMIT = 127
-_CHROMA_SCORE_LIMIT = 1 << 14
+_BALANCE_LIMIT = 255
+_CHROMA_SCORE_LIMIT = 1 << 15
 _COST_LIMIT = 1 << 20
 
 

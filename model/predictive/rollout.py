@@ -14,7 +14,6 @@ from vqframe.model.predictive.vqvae import Contexts, PredictiveVQVAE
 
 _KEPT_SHARE = 0.4
 _ERROR_FLOOR = 1.0  # in 8-bit samples, squared: below this, a crop's error is not worth chasing
-_FIRST_ROW_WEIGHT = 0.25  # crops have more first rows than frames do
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,6 @@ def roll_out(
             settings.components, np.float32
         )
         worth = (seen[:, columns["seeded"].start] == 0) / (floor + error.mean())
-        worth[: crop.shape[1]] *= _FIRST_ROW_WEIGHT
         odds = worth * (error + error.mean() + floor) + 1e-9
         count = max(1, round(_KEPT_SHARE * len(seen)))
         marks = (np.arange(count) + random.random()) * odds.sum() / count

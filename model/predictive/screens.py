@@ -17,15 +17,18 @@ Colour = tuple[int, ...]
 
 def draw_screen(random: np.random.Generator, height: int, width: int) -> Samples:
     """An 8-bit RGB crop."""
-    if random.random() < 0.2:
+    kind = random.random()
+    if kind < 0.15:
         return _test_pattern(random, height, width)
+    if kind < 0.35:
+        return _bars(random, height, width)
     picture = Image.new("RGB", (width, height), _background(random))
     pen = ImageDraw.Draw(picture)
     if random.random() < 0.1:
         ends = np.array([_colour(random), _colour(random)])
         ramp = np.linspace(ends[0], ends[1], width)[None].repeat(height, axis=0)
         picture.paste(Image.fromarray(np.round(ramp).astype(np.uint8)))
-    if random.random() < 0.35:
+    if random.random() < 0.25:
         _draw_panels(pen, random, height, width)
     else:
         if random.random() < 0.4:
@@ -48,6 +51,15 @@ def _test_pattern(random: np.random.Generator, height: int, width: int) -> Sampl
         )
         pattern = np.array(colours)[phase]
     return np.asarray(pattern, np.uint8)
+
+
+def _bars(random: np.random.Generator, height: int, width: int) -> Samples:
+    """Edges that are there from the first row on, where nothing above gives warning of them."""
+    edges = np.cumsum(random.integers(8, 64, width))
+    colours = np.array([_colour(random) for _ in edges], np.uint8)
+    if random.random() < 0.5:
+        colours = (random.integers(0, 2, colours.shape) * random.integers(160, 256)).astype(np.uint8)
+    return np.tile(colours[np.searchsorted(edges, np.arange(width))], (height, 1, 1))
 
 
 def _draw_panels(pen: ImageDraw.ImageDraw, random: np.random.Generator, height: int, width: int) -> None:

@@ -18,7 +18,7 @@ class PredictiveSettings:
     blocks: int = 2
     synthesis_width: int = 12
     synthesis_blocks: int = 1
-    screen_share: float = 0.13  # of the training crops, how many are drawn text and shapes
+    screen_share: float = 0.16  # of the training crops, how many are drawn text and shapes
     sparsity: float = 0.4  # the share of weights that are pruned; higher gives fewer adders
     crops: int = 96  # in each round
     updates: int = 300  # gradient steps in each round
