@@ -143,7 +143,8 @@ class MatMul(Op):
         )
         largest = np.abs(self.weights.astype(np.float64)) @ np.maximum(-x.low, x.high)
         require(np.all(largest <= VALUE_LIMIT), "a matrix product could exceed 31 bits")
-        rising, falling = np.maximum(self.weights, 0), np.minimum(self.weights, 0)
+        rising: Ints = np.maximum(self.weights, 0)
+        falling: Ints = self.weights - rising
         return Bounds(
             rising @ x.low + falling @ x.high + self.bias, rising @ x.high + falling @ x.low + self.bias
         )
@@ -261,7 +262,8 @@ class Log(Op):
 
     def apply(self, *operands: Ints) -> Ints:
         dropped_bits = np.maximum(np.frexp(operands[0])[1].astype(np.int64) - 3, 0)
-        return LOG_STEPS_PER_OCTAVE * dropped_bits + (operands[0] >> dropped_bits)
+        code: Ints = LOG_STEPS_PER_OCTAVE * dropped_bits + (operands[0] >> dropped_bits)
+        return code
 
     def bounds(self, *operands: Bounds) -> Bounds:
         require(operands[0].within(0, (1 << 16) - 1), "a logarithm's operand must lie in 0..65535")
@@ -309,7 +311,7 @@ class ArgMin(Op):
     """The index of the smallest channel. The first wins a tie."""
 
     def apply(self, *operands: Ints) -> Ints:
-        return operands[0].argmin(axis=-1, keepdims=True)
+        return np.asarray(operands[0].argmin(axis=-1, keepdims=True), np.int64)
 
     def bounds(self, *operands: Bounds) -> Bounds:
         return Bounds.uniform(1, 0, operands[0].channels - 1)

@@ -68,7 +68,7 @@ def _reader(padded: Sequence[Plane], own_plane: int, y: Ints, x: Ints) -> Callab
                 return found
             case ops.Inside(dy, dx):
                 inside = (y + dy >= 0) & (y + dy < height) & (x + dx >= 0) & (x + dx < width)
-                return inside.astype(np.int64)[:, None]
+                return np.asarray(inside[:, None], np.int64)
             case _:
                 return (x % SEGMENT)[:, None]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from vqframe.export.graph import Program
 
 from vqframe.errors import VqframeError
+from vqframe.export.graph import Program
 
 Plane = NDArray[np.integer]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from vqframe.export import ops
 from vqframe.export.ops import Bounds, Ints, require
 

@@ -9,12 +9,12 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 from numpy.typing import NDArray
+
+from vqframe.errors import ModelError
 from vqframe.export import ops
 from vqframe.export.graph import TOKEN_BOUNDS, Model, Program, ProgramBuilder, Stage, sample_bounds
 from vqframe.export.ops import Bounds, Ints, require
 from vqframe.export.values import Value, derive, in_order
-
-from vqframe.errors import ModelError
 
 VERSION = 1
 MAX_FILE_BYTES = 256 << 20

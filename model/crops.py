@@ -57,7 +57,7 @@ class CropSource:
     def validation_crops(self, count: int, height: int, width: int) -> Samples:
         """Crops spread evenly over the held-out pictures. The same at every call, whatever the seed."""
         random = np.random.default_rng(0)
-        chosen = np.arange(count) * len(self.validation) // count
+        chosen = [index * len(self.validation) // count for index in range(count)]
         return np.stack([_crop(self.validation[index], height, width, random) for index in chosen])
 
     def _training_crop(self, height: int, width: int, random: np.random.Generator) -> Samples:

@@ -1,6 +1,7 @@
 """Small programs and models that every back end is checked on."""
 
 import numpy as np
+
 from vqframe.export.graph import TOKEN_BOUNDS, TOKEN_COUNT, Model, ProgramBuilder, sample_bounds
 from vqframe.export.ops import Bounds
 from vqframe.export.values import concat, const, select

@@ -35,8 +35,8 @@ def matmul(emit: Emitter, weights: Ints, bias: Ints, inputs: list[Operand], boun
         results = []
         for start, *row in words.tolist():
             total = vector(start)
-            for term in np.flatnonzero(row):
-                total = accumulate(total, int(term), vector(row[term]))
+            for term in np.flatnonzero(row).tolist():
+                total = accumulate(total, term, vector(row[term]))
             results.append(total)
         return results
 

@@ -63,7 +63,7 @@ def roll_out(
         return table[:, columns.get(name, slice(0, 0))]
 
     def terms(name: str) -> Tensor:
-        return part(name).unflatten(1, (-1, settings.components))
+        return part(name).reshape(len(table), -1, settings.components)
 
     contexts = Contexts(
         *(part("features"), terms("terms"), part("target"), part("energy_log"), part("tilt_before")),

@@ -17,7 +17,7 @@ from vqframe.model.predictive.network import WEIGHT_BITS
 from vqframe.model.predictive.rollout import Rollout, roll_out
 from vqframe.model.predictive.screens import draw_screen
 from vqframe.model.predictive.settings import PredictiveSettings
-from vqframe.model.predictive.vqvae import Contexts, PredictiveVQVAE
+from vqframe.model.predictive.vqvae import Contexts, Prediction, PredictiveVQVAE
 from vqframe.model.revival import Revival, count_tokens
 from vqframe.model.soap import Soap
 from vqframe.model.trainer import Statistics, decibels
@@ -116,8 +116,9 @@ class PredictiveTrainer:
         return loss.item()
 
     def _loss(self, contexts: Contexts, weights: Tensor) -> Tensor:
-        (residual, gains, _), loop_error, final_error = self._parallel(contexts)
-        loss: Tensor = final_error.square().sum(dim=1)
+        outputs: tuple[Prediction, Tensor, Tensor] = self._parallel(contexts)
+        (residual, gains, _), loop_error, final_error = outputs
+        loss = final_error.square().sum(dim=1)
         if self._rounds < _WARM_UP_ROUNDS:
             # Until the codebook fits, its error says little; the residual's Laplace likelihood does.
             surprise = (residual.abs() + 0.5) / (10 * gains) + gains.log()

@@ -82,9 +82,7 @@ class PredictiveVQVAE(nn.Module):
     @torch.no_grad()
     def rebalance(self) -> None:
         """Trades codebook size against gain, which changes nothing but how well each fits its integers."""
-        for group, entries in enumerate(
-            self.pairs.split([1, self.settings.components - 1], dim=1)[: self.settings.groups]
-        ):
+        for group, entries in enumerate((self.pairs[:, :1], self.pairs[:, 1:])[: self.settings.groups]):
             growth = _TYPICAL_ENTRY[group] / entries.norm(dim=1).median().clamp(min=1)
             entries.mul_(growth).clamp_(-ENTRY_LIMIT, ENTRY_LIMIT)
             self.context.shift_output(
@@ -95,7 +93,7 @@ class PredictiveVQVAE(nn.Module):
         """About 1 / energy, but smaller where there is too little energy to trust a slope."""
         energy = torch.where(energy_log < 8, energy_log, torch.exp2(energy_log / 4 + 1.1))
         share, doubt = self.slope_shape.exp()
-        return share / (energy + doubt)
+        return torch.div(share, energy + doubt)
 
     def predict(self, contexts: Contexts) -> Prediction:
         groups = self.settings.groups
