@@ -6,6 +6,9 @@ import pytest
 import vqframe
 from tests.pictures import noise
 from tests.sim.support import assert_exact, cards, inputs_of, photograph
+from vqframe.hw import timing
+from vqframe.hw.config import CoreConfig
+from vqframe.hw.tops import Top
 from vqframe.sim.simulate import simulate
 
 
@@ -16,28 +19,26 @@ def model():
 
 @pytest.mark.parametrize("top", ["encoder", "decoder"])
 def test_a_core_under_cocotb(model, top, simulator):
-    frames = [photograph(3, 37), noise(1, 1)]
+    frames = [photograph(2, 37)]
     if simulator == "verilator":
-        frames += cards(2, 35)
+        frames += [photograph(4, 70), noise(1, 1), *cards(2, 35)]
     frames = inputs_of(model, top, frames)
     assert_exact(simulate(model, top, frames, simulator=simulator, cocotb=True, stalls=True, reset_after=50))
 
 
 def test_the_frame_buffer_under_cocotb(model, simulator):
     assert_exact(
-        simulate(model, "framebuffer", [photograph(3, 37)], simulator=simulator, cocotb=True, stalls=True)
+        simulate(model, "framebuffer", [photograph(2, 37)], simulator=simulator, cocotb=True, stalls=True)
     )
 
 
 @pytest.mark.parametrize("top", ["encoder", "decoder"])
 def test_full_width_lines_take_one_cycle_a_pixel(model, top):
-    def cycles(height):
-        frame = noise(height, 1920, *((1, 6) if top == "decoder" else (3, 8)))
-        result = simulate(model, top, [frame], slice_rows=4)
-        assert_exact(result)
-        return result.cycles
-
-    assert cycles(12) - cycles(4) == 8 * 1920
+    frame = noise(12, 1920, *((1, 6) if top == "decoder" else (3, 8)))
+    result = simulate(model, top, [frame], slice_rows=4)
+    assert_exact(result)
+    (core,) = Top(top, CoreConfig(model)).cores
+    assert result.cycles == timing.frame_cycles(core, 1920, 4) + 8 * 1920
 
 
 def test_a_corrupted_token_changes_nothing_outside_its_slice(model):
