@@ -49,3 +49,20 @@ def test_the_usage_page_runs(cli, codec, tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(vqframe, "load", lambda name: codec)  # it compiles faster than the shipped model
     exec(blocks("usage.md", "python"), scope)
     assert np.array_equal(scope["band"], scope["back"][64:128]) and scope["number"] == 4
+
+
+def test_the_codec_on_the_architecture_page_runs(cli, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("architecture.md", "python"), {})
+    assert capsys.readouterr().out == "[[[35]]]\n"
+    assert cli("rtl", "--model", "rgb222.vqm", "--top", "encoder", "--out", "rtl").code == 0
+
+
+@pytest.mark.parametrize(
+    "page", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda x: x.name
+)
+def test_links_lead_somewhere_and_tables_are_filled(page):
+    text = page.read_text()
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert [x for x in targets if not (page.parent / x).exists()] == []
+    assert "-->\n<!-- end -->" not in text
