@@ -51,10 +51,10 @@ def test_the_usage_page_runs(cli, codec, tiny, tmp_path, monkeypatch):
     assert np.array_equal(scope["band"], scope["back"][64:128]) and scope["number"] == 4
 
 
-def test_the_codec_on_the_architecture_page_runs(cli, tmp_path, monkeypatch, capsys):
+def test_the_codec_on_the_architecture_page_runs(cli, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     exec(blocks("architecture.md", "python"), {})
-    assert capsys.readouterr().out == "[[[35]]]\n"
+    assert capfd.readouterr().out == "[[[35]]]\n"
     assert cli("rtl", "--model", "rgb222.vqm", "--top", "encoder", "--out", "rtl").code == 0
 
 
