@@ -1,6 +1,6 @@
 """LUT cells of a model's constant matrix products: vqframe beside da4ml, through the same ECP5 flow.
 
-Both get the same matrices and input ranges, no bias, and a register after every two adders. da4ml is
+Both get the same matrices and input ranges, no bias, and at most two adders between registers. da4ml is
 also given the `keep` attribute on its adders, which it needs to be mapped well by Yosys.
 
     pip install -e '.[bench]' && python -m bench.constant_products
