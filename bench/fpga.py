@@ -23,7 +23,7 @@ def main(
     model: ModelOption = "default",
     max_width: MaxWidthOption = 1920,
     route: bool = True,
-    seed: int = 1,
+    seed: int = Target.seed,
     out: Annotated[Path, typer.Option(help="Where the tools' files go.")] = Path("build/fpga"),
 ) -> None:
     config = CoreConfig(read_model(model), max_width)

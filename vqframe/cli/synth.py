@@ -37,7 +37,7 @@ def command(
     ] = "LFE5U-85F",
     speed_grade: Annotated[int, typer.Option(metavar="N", help="6, 7 or 8.")] = 8,
     clock_mhz: Annotated[float, typer.Option(metavar="MHZ", help="The clock to aim for.")] = 148.5,
-    seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives another placement.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives another placement.")] = 2,
     route: Annotated[bool, typer.Option(help="Without it: the size only, far sooner.")] = True,
     out: Annotated[
         Path | None,
