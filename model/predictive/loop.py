@@ -46,6 +46,7 @@ class Loop:
     def __init__(self, model: PredictiveVQVAE, window: Window, weight_bits: int) -> None:
         settings = model.settings
         self._window, self._limit, self._has_chroma = window, settings.limit, settings.components > 1
+        self._residual_limit = settings.residual_limit
         self._codebook = torch.round(model.codebook).cpu().numpy()
         self._gain_table = model.gain(torch.arange(LEVELS)).numpy()
 
@@ -99,7 +100,7 @@ class Loop:
         size, memory_limit = magnitudes(residual), self._window.state.memory_limit
         state = {
             "pixel": pixel,
-            "residual": signed(residual, self._limit // 2),
+            "residual": signed(residual, self._residual_limit),
             "level": self._levels,
             "surprise": size.log(),
             "energy": _remember(self.energy, size).clamp(0, memory_limit - 1),

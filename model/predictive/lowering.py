@@ -61,9 +61,7 @@ def observer(model: PredictiveVQVAE, weight_bits: int) -> tuple[Program, dict[st
         model, weight_bits, fields | _TOKEN_FIELD | _synthesis_fields(settings), observe
     )
     view = synthesis_view(window)
-    found = {
-        name: window.get(name, HERE) for name in [*parts, "token", "level"] if name in window.state.fields
-    }
+    found = {name: window.get(name, HERE) for name in [*parts, "token"] if name in window.state.fields}
     found |= {"synthesis_features": view.features, "synthesis_terms": concat(view.terms)}
     builder.add_stage(concat(found.values()))
     return builder.build(), {name: value.channels for name, value in found.items()}
@@ -73,13 +71,12 @@ def feature_counts(settings: PredictiveSettings) -> tuple[int, int]:
     """How many inputs the context network and the synthesis network have."""
     state = State(settings, _synthesis_fields(settings))
     window = Window(ProgramBuilder(state.bounds), ProgramBuilder.INPUT, state, in_loop=False)
-    return context_view(window, window.recent("energy")).features.channels, synthesis_view(
-        window
-    ).features.channels
+    context, synthesis = context_view(window, window.recent("energy")), synthesis_view(window)
+    return context.features.channels, synthesis.features.channels
 
 
 def _synthesis_fields(settings: PredictiveSettings) -> Fields:
-    reach = settings.limit // 2
+    reach = settings.residual_limit
     return {"residual": (settings.components, -reach, reach - 1), "level": (settings.groups, 0, LEVELS - 1)}
 
 

@@ -55,3 +55,8 @@ class PredictiveSettings:
     def limit(self) -> int:
         """Inside the loop, pixels have two more bits, and lie in -limit..limit-1 with mid-grey at 0."""
         return 2 << self.depth
+
+    @property
+    def residual_limit(self) -> int:
+        """Synthesis sees residuals clamped to this, which keeps its line buffers narrow."""
+        return self.limit // 2
