@@ -23,8 +23,11 @@ class SkidBuffer(wiring.Component):
             m.d.sync += spare.eq(self.i.payload)
         with m.If(advance):
             m.d.sync += payload.eq(Mux(spare_free, self.i.payload, spare))
-            m.d.sync += self.o.valid.eq(self.i.valid | ~spare_free)
-        m.d.sync += spare_free.eq(advance | spare_free & ~self.i.valid)
+        # The flags do without the payload's enable, which the placer puts wherever the payload is.
+        m.d.sync += [
+            self.o.valid.eq(~advance | self.i.valid | ~spare_free),
+            spare_free.eq(advance | spare_free & ~self.i.valid),
+        ]
         m.d.comb += [self.i.ready.eq(spare_free), self.o.payload.eq(payload)]
         return m
 
