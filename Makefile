@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: help install demo test lint format check-wheel
+.PHONY: help install demo fcm-demo test lint format check-wheel
 
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -11,6 +11,9 @@ install: $(INSTALLED)  ## Create .venv, and install vqframe with every extra
 
 demo: $(INSTALLED)  ## Train, quantise, write Verilog and simulate it on a photograph
 	$(BIN)/vqframe demo
+
+fcm-demo: $(INSTALLED)  ## Draw DETR's detections before and after its features are coded
+	$(BIN)/vqframe fcm demo
 
 test: $(INSTALLED)  ## Run the tests, with the cocotb benches on both simulators
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -rs

@@ -1,4 +1,4 @@
-"""What the quality and speed commands share: their options, their pictures, and where tables go."""
+"""What the benchmark commands share: their options, their pictures, and where tables go."""
 
 import argparse
 import os
@@ -22,6 +22,10 @@ class Setting:
     data: Path
     model: str
     codec: vqframe.Codec
+    figures: Path
+
+    def figure(self, name: str) -> Path:
+        return self.figures / f"{name}.png"
 
     def pictures(self, folder: str) -> dict[str, Pixels]:
         return {path.name: vqframe.read_picture(path) for path in list_pictures([self.data / folder])}
@@ -34,7 +38,7 @@ def main(description: str | None, tables: Sequence[Callable[[Setting], str]], pa
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--model", default="default", help="a .vqm file or a shipped name")
     parser.add_argument(
-        "--data", type=Path, default=os.environ.get("VQFRAME_DATA"), help="holds kodak/ and cards/"
+        "--data", type=Path, default=os.environ.get("VQFRAME_DATA"), help="holds kodak/, coco/ and so on"
     )
     parser.add_argument("--update", action="store_true", help=f"also put the tables into docs/{page.name}")
     arguments = parser.parse_args()
@@ -42,8 +46,9 @@ def main(description: str | None, tables: Sequence[Callable[[Setting], str]], pa
         parser.error(f"no such table: {', '.join(sorted(unknown))}")
     if not arguments.data:
         parser.error("set VQFRAME_DATA, or pass --data")
+    figures = page.parent if arguments.update else Path("build")
     try:
-        setting = Setting(arguments.data, arguments.model, vqframe.load(arguments.model))
+        setting = Setting(arguments.data, arguments.model, vqframe.load(arguments.model), figures)
         for name in arguments.tables or by_name:
             say(f"measuring {name} ...")
             text = by_name[name](setting)

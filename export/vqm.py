@@ -2,29 +2,25 @@
 
 import dataclasses
 import hashlib
-import json
 from typing import Any
 
 import numpy as np
-import safetensors
-import safetensors.numpy
 from numpy.typing import NDArray
 
+from vqframe import tensor_file
 from vqframe.errors import ModelError
 from vqframe.export import ops
 from vqframe.export.graph import TOKEN_BOUNDS, Model, Program, ProgramBuilder, Stage, sample_bounds
 from vqframe.export.ops import Bounds, Ints, require
 from vqframe.export.values import Value, derive, in_order
+from vqframe.tensor_file import Json
 
 VERSION = 1
-MAX_FILE_BYTES = 256 << 20
 MAX_OPERATIONS = 20_000
 MAX_NUMBERS = 1 << 26  # weights and channels, counted at every use
 
 _METADATA_KEY = "vqframe"
 _OP_NAMES = {op: name for name, op in ops.OPS.items()}
-
-Json = dict[str, Any]
 
 
 def dumps(model: Model) -> bytes:
@@ -35,22 +31,13 @@ def dumps(model: Model) -> bytes:
         "graph": graph,
         "notes": dict(model.notes),
     }
-    return safetensors.numpy.save({"numbers": numbers}, {_METADATA_KEY: _canonical(header)})
+    return tensor_file.dumps({"numbers": numbers}, _METADATA_KEY, header)
 
 
 def loads(data: bytes) -> Model:
     """The model in `data`. Ranges are derived again, never trusted."""
-    require(len(data) <= MAX_FILE_BYTES, f"a model file may hold at most {MAX_FILE_BYTES >> 20} MiB")
-    try:
-        numbers = safetensors.numpy.load(data)["numbers"]
-        header_end = 8 + int.from_bytes(data[:8], "little")
-        header = json.loads(json.loads(data[8:header_end])["__metadata__"][_METADATA_KEY])
-        version = header["version"]
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise ModelError("not a .vqm model, or cut short") from error
-    require(
-        version == VERSION, f"this is a version {version!r} model, and this vqframe reads version {VERSION}"
-    )
+    arrays, header = tensor_file.loads(data, _METADATA_KEY, ".vqm model", VERSION)
+    numbers = arrays.get("numbers", np.empty(0))
     require(numbers.dtype == np.int32 and numbers.ndim == 1, "the model's numbers are not a vector of int32")
     try:
         intact = header["digest"] == _digest(header["graph"], numbers).hex()
@@ -74,12 +61,8 @@ def program_digest(program: Program) -> bytes:
     return _digest(graph, writer.numbers())
 
 
-def _canonical(document: Json) -> str:
-    return json.dumps(document, sort_keys=True, separators=(",", ":"))
-
-
 def _digest(graph: Json, numbers: NDArray[np.int32]) -> bytes:
-    return hashlib.sha256(_canonical(graph).encode() + numbers.astype("<i4").tobytes()).digest()
+    return hashlib.sha256(tensor_file.canonical(graph).encode() + numbers.astype("<i4").tobytes()).digest()
 
 
 def _describe_model(model: Model) -> tuple[Json, NDArray[np.int32]]:

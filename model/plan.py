@@ -1,6 +1,5 @@
 """What to train: a model family, its settings, and for how long."""
 
-import dataclasses
 import math
 import shlex
 from collections.abc import Callable, Mapping
@@ -10,10 +9,11 @@ from typing import Any
 
 import torch
 
-from vqframe.errors import VqframeError
+from vqframe.errors import VqframeError, about
 from vqframe.model.crops import CropSource
 from vqframe.model.paper.settings import RECIPES
 from vqframe.model.trainer import Trainer
+from vqframe.text import typed_fields
 
 Setting = bool | int | float | str
 
@@ -21,7 +21,6 @@ ARCHITECTURES = ("predictive", "paper")
 DEFAULT_MINUTES = 10.0
 
 _FROM_DATA = ("components", "depth")
-_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -63,11 +62,9 @@ class Plan:
     def family_settings(self, components: int = 3, depth: int = 8) -> Any:
         """The family's own settings object."""
         kind = self._family_member("Settings")
-        types = {x.name: type(x.default) for x in dataclasses.fields(kind) if x.name not in _FROM_DATA}
         chosen = {**(RECIPES[self.recipe].settings if self.recipe else {}), **self.settings}
-        for name in chosen.keys() - types.keys():
-            raise VqframeError(f"{self.architecture} has no setting {name!r}; it has {', '.join(types)}")
-        values = {name: _convert(name, value, types[name]) for name, value in chosen.items()}
+        with about(self.architecture):
+            values = typed_fields(kind, chosen, _FROM_DATA)
         return kind(components=components, depth=depth, **values)
 
     def trainer(self, data: CropSource, device: torch.device) -> Trainer:
@@ -92,14 +89,3 @@ class Plan:
     def _family_member(self, suffix: str) -> Any:
         module = import_module(f"vqframe.model.{self.architecture}.trainer")
         return getattr(module, self.architecture.capitalize() + suffix)
-
-
-def _convert(name: str, value: Setting, kind: type) -> Any:
-    try:
-        converted = _TRUTHS[str(value).lower()] if kind is bool else kind(str(value))
-    except (KeyError, ValueError):
-        converted = math.nan
-    if isinstance(converted, float) and not math.isfinite(converted):
-        wanted = {bool: "true or false", int: "a whole number"}.get(kind, "a number")
-        raise VqframeError(f"the setting {name} must be {wanted}, not {value!r}")
-    return converted

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from vqframe import VqframeError, fcm
 from vqframe.cli import main
 
 
@@ -38,6 +39,14 @@ def data_dir():
 def icarus():
     if not shutil.which("iverilog"):
         unavailable("Icarus Verilog is not installed")
+
+
+@pytest.fixture(scope="session")
+def detr():
+    try:
+        return fcm.load_network("detr")
+    except VqframeError as error:
+        unavailable(str(error))
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Damages .vqf and .vqm files, and can repair their checksums so that the damage reaches the parser."""
+"""Damages files of each format, and can repair their checksums so that the damage reaches the parser."""
 
 import hashlib
 import io
@@ -55,9 +55,7 @@ def read_every_way(codec, stream):
 def mutate_model(data, random):
     """Changes one number or one part of the graph, under a digest that matches."""
     numbers = safetensors.numpy.load(data)["numbers"].copy()
-    header = json.loads(
-        json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"]["vqframe"]
-    )
+    header = _header(data, "vqframe")
     if random.random() < 0.2:
         numbers[random.randrange(len(numbers))] = np.int64(random.choice(EDGES)).astype(np.int32)
     else:
@@ -77,3 +75,60 @@ def _places(node):
         for key in node if isinstance(node, dict) else range(len(node)):
             yield node, key
             yield from _places(node[key])
+
+
+def split_records(stream):
+    """A .fcm stream's records, as [kind, payload]."""
+    records, at = [], 6
+    while at + 5 <= len(stream):
+        length = int.from_bytes(stream[at + 1 : at + 5], "little")
+        records.append([stream[at : at + 1], stream[at + 5 : at + 5 + length]])
+        at += 9 + length
+    return records
+
+
+def join_records(records):
+    stream = b"\x89FCM\1\0"
+    for number, (kind, payload) in enumerate(records):
+        data = kind + len(payload).to_bytes(4, "little") + payload
+        stream += data + zlib.crc32(data, number).to_bytes(4, "little")
+    return stream
+
+
+def mutate_records(stream, random):
+    """Changes a record's bytes, kind or place, under checksums that match."""
+    records = split_records(stream)
+    at = random.randrange(len(records))
+    match random.randrange(8):
+        case 0:
+            records[at][0] = random.choice([b"H", b"I", b"P", b"D", b"E", b"?"])
+        case 1:
+            records.insert(random.randrange(len(records)), list(records[at]))
+        case 2:
+            del records[at]
+        case _:
+            records[at][1] = mutate_bytes(records[at][1], random)
+    return join_records(records)
+
+
+def mutate_pipeline(data, random):
+    """Changes one part of a .fcp file's header, or drops or reshapes an array."""
+    arrays, header = safetensors.numpy.load(data), _header(data, "vqframe.fcm")
+    if random.random() < 0.3:
+        name = random.choice(sorted(arrays))
+        array = arrays.pop(name)
+        others = [
+            array.ravel()[:-1],
+            array.ravel(),
+            array.astype(np.float64),
+            np.full(array.shape, np.nan, "f4"),
+        ]
+        arrays |= random.choice([{}, *({name: x} for x in others)])
+    else:
+        holder, key = random.choice(list(_places(header)))
+        holder[key] = random.choice(EDGES + STRANGERS)
+    return safetensors.numpy.save(arrays, {"vqframe.fcm": json.dumps(header)})
+
+
+def _header(data, key):
+    return json.loads(json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"][key])

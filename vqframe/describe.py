@@ -1,4 +1,4 @@
-"""What `vqframe info` says of a stream or a model."""
+"""What `vqframe info` says of a stream, a model or a fitted pipeline."""
 
 import io
 from pathlib import Path
@@ -8,6 +8,8 @@ from vqframe import shipped, stream
 from vqframe.errors import VqframeError, about
 from vqframe.export import ops, vqm
 from vqframe.export.graph import Model, Program
+from vqframe.fcm import container, fitted
+from vqframe.fcm.describe import describe_feature_stream, describe_pipeline
 from vqframe.files import STANDARD, input_name, open_input
 from vqframe.stream import Header, StreamReader
 
@@ -15,16 +17,27 @@ from vqframe.stream import Header, StreamReader
 def describe_file(source: str, verify: bool = True) -> dict[str, object]:
     if source in shipped.names():
         return describe_model(shipped.read_model(source))
-    suffix = Path(source).suffix.lower()
+    if source in fitted.shipped_names():
+        return describe_pipeline(fitted.load_fitted(source))
     with open_input(source) as file:
-        start = cast(io.BufferedReader, file).peek()
-        is_safetensors = start[8:9] == b"{"
-        if start.startswith(stream.MAGIC) or source == STANDARD or (suffix == ".vqf" and not is_safetensors):
+        kind = _kind(cast(io.BufferedReader, file).peek(), source)
+        if kind in (".vqf", ".fcm"):
             with about(input_name(source)):
-                return _read_stream(file, verify)
-    if is_safetensors or suffix == ".vqm":
+                return (_read_stream if kind == ".vqf" else describe_feature_stream)(file, verify)
+    if kind == ".vqm":
         return describe_model(shipped.read_model(source))
-    raise VqframeError(f"{source} is neither a .vqf stream nor a .vqm model")
+    if kind == fitted.SUFFIX:
+        return describe_pipeline(fitted.load_fitted(source))
+    raise VqframeError(f"{source} is neither a .vqf or .fcm stream, a .vqm model nor a .fcp pipeline")
+
+
+def _kind(start: bytes, source: str) -> str:
+    """Contents decide where they can, and otherwise the name does."""
+    if source == STANDARD or start.startswith((stream.MAGIC, container.MAGIC)):
+        return ".fcm" if start.startswith(container.MAGIC) else ".vqf"
+    if start[8:9] == b"{":  # safetensors
+        return fitted.SUFFIX if f'"{fitted.METADATA_KEY}":'.encode() in start else ".vqm"
+    return Path(source).suffix.lower()
 
 
 def describe_stream(header: Header, frames: int) -> dict[str, object]:

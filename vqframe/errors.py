@@ -10,11 +10,11 @@ class VqframeError(ValueError):
 
 
 class ModelError(VqframeError):
-    """A model that is damaged, unsupported or not a valid integer graph."""
+    """A model or fitted pipeline that is damaged, unsupported or not valid."""
 
 
 class StreamError(VqframeError):
-    """A .vqf stream that is damaged, cut short, unsupported or made with another model."""
+    """A .vqf or .fcm stream that is damaged, cut short, unsupported or made with another model."""
 
 
 class VqframeWarning(UserWarning):

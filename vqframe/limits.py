@@ -7,6 +7,9 @@ from vqframe.errors import VqframeError
 MAX_SIDE = 32_768
 MAX_PIXELS = 1 << 27  # a 15360x8640 frame fits
 MAX_FRAMES = 1 << 28  # 51 days at 60 frames a second
+MAX_LEVELS = 64  # tensors in a frame of features
+MAX_SAMPLES = 1 << 27  # values in a frame of features: a 256-channel pyramid of a 2560x1920 picture fits
+MAX_NAME_BYTES = 255
 
 
 def check_size(width: int, height: int, error: type[VqframeError] = VqframeError) -> None:

@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 
+from vqframe import tensor_file
 from vqframe.errors import ModelError, StreamError, about
 from vqframe.export import vqm
 from vqframe.export.graph import Model
@@ -32,9 +33,7 @@ def read_model(name_or_path: AnyPath) -> Model:
 
 def _read(path: Path) -> Model:
     with about(path):
-        if path.stat().st_size > vqm.MAX_FILE_BYTES:
-            raise ModelError(f"a model file may hold at most {vqm.MAX_FILE_BYTES >> 20} MiB")
-        return vqm.loads(path.read_bytes())
+        return vqm.loads(tensor_file.read(path))
 
 
 _read_once = cache(_read)

@@ -13,7 +13,7 @@ import vqframe
 from tests.golden.make import FOLDER
 from tests.pictures import scene
 from vqframe import extras, read_picture, write_picture
-from vqframe.cli import COMMANDS, build_command
+from vqframe.cli import COMMANDS, build_command, fcm
 from vqframe.clips import open_clip
 
 VQFRAME = [sys.executable, "-m", "vqframe"]
@@ -182,16 +182,20 @@ def test_help_loads_nothing_heavy():
     assert "Examples:" in done.stdout
 
 
-@pytest.mark.parametrize("name", [name for names in COMMANDS.values() for name in names])
+@pytest.mark.parametrize(
+    "name", [name for names in COMMANDS.values() for name in names] + [f"fcm {x}" for x in fcm.COMMANDS]
+)
 def test_every_command_has_examples_that_parse(cli, name):
-    assert "Examples:" in cli(name, "--help").out
-    examples = import_module(f"vqframe.cli.{name}").EXAMPLES
+    assert "Examples:" in cli(*name.split(), "--help").out
+    examples = import_module(f"vqframe.cli.{name.replace(' ', '.')}").EXAMPLES
     assert examples
     for example in examples:
-        (words,) = (
-            shlex.split(x.partition(f"vqframe {name}")[2]) for x in example.split("|") if "vqframe" in x
-        )
-        build_command().commands[name].make_context(name, words)
+        (words,) = (shlex.split(x.partition("vqframe ")[2]) for x in example.split("|") if "vqframe" in x)
+        assert " ".join(words).startswith(name)
+        command = build_command()
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        command.make_context(name, words)
 
 
 def test_doctor_and_commands_say_how_to_install_what_is_missing(cli, monkeypatch):

@@ -1,4 +1,5 @@
 """The command line. Each command is a module with a function `command` and a list `EXAMPLES`.
+A group of commands is a package that lists them in `COMMANDS`.
 
 Those modules import anything heavy inside `command`, so that `--help` is instant.
 """
@@ -8,6 +9,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import pairwise
 from typing import Annotated, Any, NoReturn, cast
 
 import typer
@@ -22,6 +24,7 @@ COMMANDS = {
     "Pictures and video": ("encode", "decode", "info", "eval"),
     "Models": ("train", "export"),
     "Hardware": ("rtl", "sim", "synth", "memory"),
+    "Split inference": ("fcm",),
     "Getting started": ("demo", "doctor"),
 }
 EXAMPLES = [
@@ -40,7 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with showing_warnings():
             try:
-                build_command()(args=arguments, prog_name="vqframe")
+                build_command()(
+                    args=_completed(sys.argv[1:] if arguments is None else arguments), prog_name="vqframe"
+                )
             finally:
                 clear_progress()
     except (VqframeError, OSError, ModuleNotFoundError, MemoryError) as error:
@@ -62,14 +67,38 @@ def build_command() -> TyperGroup:
     app.callback(epilog=_epilog(EXAMPLES))(_root)
     for panel, names in COMMANDS.items():
         for name in names:
-            module = import_module(f"{__name__}.{name}")
-            app.command(name, epilog=_epilog(module.EXAMPLES), rich_help_panel=panel)(module.command)
+            _add_command(app, f"{__name__}.{name}", panel)
     group = cast(TyperGroup, typer.main.get_command(app))
-    for command in (group, *group.commands.values()):
-        for parameter in command.get_params(command.context_class(command, **_SETTINGS)):
-            if isinstance(parameter, TyperOption) and parameter.is_flag:
-                parameter.metavar = ""  # or the help would show <bool>, as if a flag took a value
+    _hide_flag_types(group)
     return group
+
+
+def _completed(arguments: Sequence[str]) -> list[str]:
+    """Typer has no option whose value may be left out, and a bare --temporal means 2."""
+    return [
+        "--temporal=2" if word == "--temporal" and not following.lstrip("-")[:1].isdigit() else word
+        for word, following in pairwise([*arguments, ""])
+    ]
+
+
+def _add_command(app: typer.Typer, module_name: str, panel: str | None = None) -> None:
+    module, name = import_module(module_name), module_name.rpartition(".")[2]
+    if hasattr(module, "command"):
+        app.command(name, epilog=_epilog(module.EXAMPLES), rich_help_panel=panel)(module.command)
+        return
+    group = typer.Typer(no_args_is_help=True, help=module.__doc__, epilog=_epilog(module.EXAMPLES))
+    for member in module.COMMANDS:
+        _add_command(group, f"{module_name}.{member}")
+    app.add_typer(group, name=name, rich_help_panel=panel)
+
+
+def _hide_flag_types(command: Any) -> None:
+    """Or the help would show <bool>, as if a flag took a value."""
+    for parameter in command.get_params(command.context_class(command, **_SETTINGS)):
+        if isinstance(parameter, TyperOption) and parameter.is_flag:
+            parameter.metavar = ""
+    for member in getattr(command, "commands", {}).values():
+        _hide_flag_types(member)
 
 
 def _show_version(asked: bool) -> None:

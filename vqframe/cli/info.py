@@ -12,12 +12,12 @@ EXAMPLES = ["vqframe info clip.vqf", "vqframe info default --json"]
 
 def command(
     source: Annotated[
-        str, typer.Argument(metavar="FILE", help="A .vqf stream, a .vqm model, a shipped model's name, or -.")
+        str, typer.Argument(metavar="FILE", help="A .vqf, .vqm, .fcm or .fcp file, a shipped name, or -.")
     ],
     quick: Annotated[bool, typer.Option("--quick", help="Do not read the frames to check them.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Describe a stream or a model, and check that it is intact."""
+    """Describe a stream, a model or a fitted pipeline, and check that it is intact."""
     from vqframe.describe import describe_file
 
     show(describe_file(source, verify=not quick), as_json)

@@ -62,3 +62,8 @@ def video_options(
     return VideoOptions(
         parse_size(size) if size else None, parse_rate(rate) if rate else None, chroma, depth, matrix, range
     )
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The options that the command line named."""
+    return {name: value for name, value in values.items() if value is not None}

@@ -43,8 +43,16 @@ def show(result: Mapping[str, object], as_json: bool, text: str | None = None) -
 
 def report(result: Mapping[str, object], as_json: bool, target: str, *remarks: str | None) -> None:
     """Says what frames were written to `target`; on standard error if they went to standard output."""
-    frames = f"{result['frames']:,} frame{'' if result['frames'] == 1 else 's'}"
-    text = "; ".join(filter(None, [f"{frames} of {result['width']}x{result['height']}", *remarks]))
+    frames = f"{frame_count(result['frames'])} of {result['width']}x{result['height']}"
+    report_written(result, as_json, target, frames, *remarks)
+
+
+def frame_count(count: object) -> str:
+    return f"{count:,} frame{'' if count == 1 else 's'}"
+
+
+def report_written(result: Mapping[str, object], as_json: bool, target: str, *remarks: str | None) -> None:
+    text = "; ".join(filter(None, remarks))
     if is_standard_output(target):
         say(text)
     else:

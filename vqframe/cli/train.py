@@ -10,8 +10,8 @@ import typer
 
 from vqframe.cli import options
 from vqframe.cli.output import Progress, say, show
-from vqframe.errors import VqframeError
 from vqframe.extras import require_extra
+from vqframe.text import assignments
 
 EXAMPLES = [
     "vqframe train photos/ --out mine.vqm --minutes 20",
@@ -50,7 +50,7 @@ def command(
     model_depth: Annotated[
         int | None, _option("Model", "--model-depth", "BITS", "Bits in a sample: 8 (the default) or 10.")
     ] = None,
-    assignments: Annotated[
+    others: Annotated[
         list[str] | None, _option("Model", "--set", "NAME=VALUE", "Any other setting. May be repeated.")
     ] = None,
     credit: Annotated[str, _option("Model", "--credit", "TEXT", "Names the data in the model's notes.")] = "",
@@ -80,11 +80,11 @@ def command(
     from vqframe.model.train import check_output, find_device, train
 
     check_output(out, resume)
-    settings = _settings(assignments or [], width=width, kernel=kernel, embedding=embedding)
-    choices = _given(architecture=arch or (recipe and "paper"), recipe=recipe, seed=seed)
+    settings = options.given(width=width, kernel=kernel, embedding=embedding) | assignments(others or [])
+    choices = options.given(architecture=arch or (recipe and "paper"), recipe=recipe, seed=seed)
     if steps is not None or minutes is not None:
         choices |= {"steps": steps, "minutes": minutes}
-    samples = _given(components=components, depth=model_depth)
+    samples = options.given(components=components, depth=model_depth)
     if resume:
         # A resumed run keeps whatever the command does not say again.
         before = Checkpoint.read(checkpoint_path(out))
@@ -116,17 +116,3 @@ def _progress(label: str, total: int | None, shown: bool) -> Iterator[Callable[.
         return
     with Progress(label, total) as progress:
         yield progress.update
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _settings(assignments: list[str], **named: int | None) -> dict[str, Any]:
-    settings = _given(**named)
-    for assignment in assignments:
-        name, equals, value = assignment.partition("=")
-        if not equals:
-            raise VqframeError(f"--set takes NAME=VALUE, not {assignment!r}")
-        settings[name.replace("-", "_")] = value
-    return settings

@@ -18,19 +18,23 @@ NPY_MAGIC = b"\x93NUMPY"
 
 def read_npy(file: BinaryIO) -> NDArray[Any]:
     """The shape is checked before any sample is read, and nothing is unpickled."""
-    try:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        )
-        shape, fortran_order, dtype = read_header(file)
-    except (ValueError, TypeError, SyntaxError, TokenError) as error:
-        raise VqframeError("not a .npy array, or damaged") from error
+    shape, fortran_order, dtype = read_npy_header(file)
     if len(shape) != 2 and not (len(shape) == 3 and 1 <= shape[2] <= 4):
         raise VqframeError(f"the shape must be (height, width) or (height, width, 1 to 4), not {shape}")
     if dtype.kind not in "buif":
         raise VqframeError(f"the dtype must be an integer or floating-point type, not {dtype}")
     check_size(shape[1], shape[0])
     return read_samples(file, dtype, math.prod(shape)).reshape(shape, order="F" if fortran_order else "C")
+
+
+def read_npy_header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the dtype."""
+    try:
+        return (npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0)(
+            file
+        )
+    except (ValueError, TypeError, SyntaxError, TokenError) as error:
+        raise VqframeError("not a .npy array, or damaged") from error
 
 
 def read_samples(file: BinaryIO, dtype: np.dtype[Any], count: int) -> NDArray[Any]:

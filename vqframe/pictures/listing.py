@@ -30,7 +30,7 @@ def list_files(paths: Iterable[AnyPath], suffixes: Collection[str]) -> list[Path
 
 def _folder(folder: Path, suffixes: Collection[str]) -> list[Path]:
     files, strays = [], []
-    for child in sorted(folder.iterdir(), key=_natural):
+    for child in sorted(folder.iterdir(), key=lambda path: (natural_order(path.stem), path.name)):
         # macOS leaves a hidden "._photo.png" beside each photo.png that it copies.
         if child.is_file() and child.suffix.lower() in suffixes and not child.name.startswith("."):
             files.append(child)
@@ -45,7 +45,6 @@ def _folder(folder: Path, suffixes: Collection[str]) -> list[Path]:
     return files
 
 
-def _natural(path: Path) -> tuple[list[str | int], str]:
-    """Puts 2.png before 10.png."""
-    pieces = re.split(r"(\d+)", path.stem)
-    return [int(x) if i % 2 else x.casefold() for i, x in enumerate(pieces)], path.name
+def natural_order(name: str) -> list[str | int]:
+    """A sort key that puts 2 before 10."""
+    return [int(x) if i % 2 else x.casefold() for i, x in enumerate(re.split(r"(\d{1,18})", name))]

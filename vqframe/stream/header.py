@@ -51,10 +51,7 @@ class Header:
             raise VqframeError(f"no model has {self.components} components of {self.depth} bits")
         if self.frames is not None and not 1 <= self.frames <= MAX_FRAMES:
             raise VqframeError(f"{self.frames:,} frames are outside the limit of 1 to {MAX_FRAMES:,}")
-        if self.rate is not None and not all(0 < x < 1 << 31 for x in self.rate.as_integer_ratio()):
-            raise VqframeError(
-                f"a frame rate must be a ratio of two positive 31-bit integers, not {self.rate}"
-            )
+        check_rate(self.rate)
 
     @property
     def slice_height(self) -> int:
@@ -120,14 +117,19 @@ class Header:
                 digest,
                 slice_rows,
                 frames or None,
-                _rate(*rate),
+                unpack_rate(*rate),
                 _unpack_yuv(yuv),
             )
         except VqframeError as error:
             raise StreamError(f"the stream's header is refused: {error}") from error
 
 
-def _rate(numerator: int, denominator: int) -> Fraction | None:
+def check_rate(rate: Fraction | None) -> None:
+    if rate is not None and not all(0 < x < 1 << 31 for x in rate.as_integer_ratio()):
+        raise VqframeError(f"a frame rate must be a ratio of two positive 31-bit integers, not {rate}")
+
+
+def unpack_rate(numerator: int, denominator: int) -> Fraction | None:
     if numerator and not denominator:
         raise StreamError("its frame rate divides by zero")
     return Fraction(numerator, denominator) if denominator else None

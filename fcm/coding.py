@@ -1,0 +1,166 @@
+"""Frames of features to a `.fcm` stream and back, one frame at a time."""
+
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vqframe import shipped
+from vqframe.codec import Codec
+from vqframe.errors import StreamError, VqframeError, about
+from vqframe.fcm.container import Header, Reader, Record, Writer
+from vqframe.fcm.features import Features, Levels, checked, shapes_of
+from vqframe.fcm.fitted import Fitted, find_shipped, load_fitted
+from vqframe.fcm.pipeline import CodecWrapper, Group, Pipeline
+from vqframe.fcm.settings import SAMPLE_DEPTH, Settings
+from vqframe.fcm.side import SideReader
+from vqframe.fcm.stages.stage import Inverse
+from vqframe.fcm.stages.temporal import Role, between, with_roles
+
+Frame = Features | Mapping[str, NDArray[np.number]]
+
+
+@dataclass(frozen=True)
+class Encoded:
+    header: Header
+    frames: int
+    size: int  # bytes in the whole file
+    source_pixels: int  # 0 if the frames did not say
+
+
+def encode(frames: Iterable[Frame], settings: Settings | None = None, fitted: Fitted | None = None) -> bytes:
+    """The bytes of a `.fcm` file."""
+    file = io.BytesIO()
+    encode_frames(frames, file, settings, fitted)
+    return file.getvalue()
+
+
+def decode(data: bytes, fitted: Fitted | None = None) -> list[Features]:
+    """Every frame in the bytes of a `.fcm` file. A shipped pipeline is found without being named."""
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise VqframeError(f"data must be the bytes of a .fcm file, not {type(data).__name__}")
+    return list(decode_frames(io.BytesIO(data), fitted))
+
+
+def encode_frames(
+    frames: Iterable[Frame],
+    file: BinaryIO,
+    settings: Settings | None = None,
+    fitted: Fitted | None = None,
+    *,
+    rate: Fraction | None = None,
+    through: CodecWrapper | None = None,
+) -> Encoded:
+    """Writes frames to `file` as they come. `rate` is only recorded."""
+    if isinstance(frames, Features | Mapping):
+        raise VqframeError("frames must be a sequence of frames; put a single one in a list")
+    pipeline = Pipeline(settings, fitted)
+    settings, codec = pipeline.settings, _wrapped(pipeline.codec(), through)
+    source = _checked_frames(frames, pipeline)
+    if (first := next(source, None)) is None:
+        raise VqframeError("there are no frames to encode")
+    decodes_with_codec = settings.inner == "vq"
+    needs_pipeline = settings.needs_fitting or (decodes_with_codec and pipeline.own_codec)
+    digests = (
+        fitted.digest if fitted and needs_pipeline else b"",
+        codec.digest if codec and decodes_with_codec else b"",
+    )
+    header = Header(settings, tuple(first.tensors), *digests, rate)
+
+    writer, group, pixels = Writer(file, header), Group(pipeline, codec), 0
+    for frame, role in with_roles(chain([first], source), settings):
+        if role is Role.INTRA:
+            group = Group(pipeline, codec)
+        levels, payload = pipeline.outer.forward(frame.levels)
+        if role is not Role.DROPPED:
+            payload += group.encode(levels)
+        writer.add(Record(role, shapes_of(levels), frame.size, payload))
+        pixels += frame.size[0] * frame.size[1] if frame.size else 0
+    writer.finish()
+    return Encoded(header, writer.frames, writer.bytes_written, pixels)
+
+
+def decode_frames(
+    stream: BinaryIO | Reader, fitted: Fitted | None = None, *, through: CodecWrapper | None = None
+) -> Iterator[Features]:
+    """Holds two frames at most, however long the stream and its period."""
+    reader = stream if isinstance(stream, Reader) else Reader(stream)
+    pipeline = Pipeline(reader.header.settings, _pipeline_of(reader.header, fitted))
+    return _decoded(reader, pipeline, _wrapped(_codec_of(reader.header, pipeline), through))
+
+
+def _decoded(reader: Reader, pipeline: Pipeline, codec: Codec | None) -> Iterator[Features]:
+    group = Group(pipeline, codec)
+    before: Levels = []
+    waiting: list[tuple[Record, Inverse]] = []
+    for record in reader:
+        side = SideReader(record.payload)
+        waiting.append((record, pipeline.outer.inverse(record.shapes, side)))
+        if record.role is Role.DROPPED:
+            side.finish()
+            continue
+        if record.role is Role.INTRA:
+            group = Group(pipeline, codec)
+        after = group.decode(record.shapes, side)
+        _check_finite(after)
+        made_up = between(before, after, len(waiting) - 1, pipeline.settings.upsampling)
+        for (waited, refinement), levels in zip(waiting, chain(made_up, [after]), strict=True):
+            refined = [np.array(x, order="C") for x in refinement.apply(levels)]
+            _check_finite(refined)
+            yield Features(dict(zip(reader.header.names, refined, strict=True)), waited.size)
+        before, waiting = after, []
+
+
+def _check_finite(levels: Levels) -> None:
+    if not all(np.isfinite(level).all() for level in levels):
+        raise StreamError("a frame decodes to values beyond float32")
+
+
+def _checked_frames(frames: Iterable[Frame], pipeline: Pipeline) -> Iterator[Features]:
+    names: list[str] = []
+    for number, given in enumerate(frames):
+        with about(f"frame {number}"):
+            frame = pipeline.in_fitted_order(checked(given))
+            names = names or list(frame.tensors)
+            if set(frame.tensors) != set(names):
+                raise VqframeError(
+                    f"it has tensors {', '.join(frame.tensors)}, and frame 0 has {', '.join(names)}"
+                )
+        yield Features({name: frame.tensors[name] for name in names}, frame.size)
+
+
+def _wrapped(codec: Codec | None, through: CodecWrapper | None) -> Codec | None:
+    if through and not codec:
+        raise VqframeError("the RTL is that of the vq codec, which this stream does not pass through")
+    return through(codec) if through and codec else codec
+
+
+def _pipeline_of(header: Header, given: Fitted | None) -> Fitted | None:
+    digest = header.pipeline_digest
+    if not digest or (given and given.digest == digest):
+        return given if digest else None
+    name = find_shipped(digest)
+    if given:
+        needed = f"the shipped pipeline '{name}'" if name else f"pipeline {digest.hex()}"
+        raise StreamError(f"wrong pipeline: the stream was made with {needed}, not with {given.digest.hex()}")
+    if not name:
+        raise StreamError(
+            f"it was made with pipeline {digest.hex()}, which is not shipped: pass it as --pipeline"
+        )
+    return load_fitted(name)
+
+
+def _codec_of(header: Header, pipeline: Pipeline) -> Codec | None:
+    if not header.codec_digest:
+        return None
+    if (own := pipeline.own_codec) and own.digest == header.codec_digest:
+        return own
+    _, model = shipped.find(header.codec_digest) or (None, None)
+    if model is None or (model.components, model.depth) != (header.settings.components, SAMPLE_DEPTH):
+        raise StreamError(f"its codec {header.codec_digest.hex()} is not a shipped one, nor its pipeline's")
+    return Codec(model)

@@ -1,0 +1,173 @@
+"""The `.fcm` file: a version, then checksummed records. docs/fcm-format.md specifies it."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import BinaryIO
+
+from vqframe.errors import StreamError, VqframeError
+from vqframe.fcm.features import Shapes, Size, check_names, check_shapes
+from vqframe.fcm.settings import PACKED_BYTES, Settings
+from vqframe.fcm.side import SideReader, counted, shorts
+from vqframe.fcm.stages.temporal import Role
+from vqframe.files import read_up_to
+from vqframe.limits import MAX_FRAMES, MAX_SAMPLES, check_size
+from vqframe.stream.header import CHECK_BYTES, DIGEST_BYTES, check_rate, checksum, unpack_rate
+
+MAGIC = b"\x89FCM"
+VERSION = 1
+
+_START = struct.Struct("<4sH")
+_RECORD = struct.Struct("<cI")
+_RATE = struct.Struct("<II")
+_HEADER, _END = b"H", b"E"
+_MAX_RECORD_BYTES = 4 * MAX_SAMPLES
+_READ_BYTES = 1 << 20  # a claimed length gets memory only as its bytes arrive
+
+
+@dataclass(frozen=True)
+class Header:
+    """A digest is empty if decoding needs no such thing."""
+
+    settings: Settings
+    names: tuple[str, ...]
+    pipeline_digest: bytes = b""
+    codec_digest: bytes = b""
+    rate: Fraction | None = None
+
+    def __post_init__(self) -> None:
+        check_names(self.names)
+        check_rate(self.rate)
+        needed = self.settings.needs_fitting or bool(self.pipeline_digest), self.settings.inner == "vq"
+        if (len(self.pipeline_digest), len(self.codec_digest)) != tuple(DIGEST_BYTES * x for x in needed):
+            raise VqframeError("its digests do not suit its settings")
+        if self.settings.reduction == "auto":
+            raise VqframeError("it does not say which reduction was used")
+
+    def pack(self) -> bytes:
+        rate = _RATE.pack(*self.rate.as_integer_ratio() if self.rate else (0, 0))
+        texts = self.pipeline_digest, self.codec_digest, *(name.encode() for name in self.names)
+        return self.settings.pack() + rate + bytes([len(self.names)]) + b"".join(map(counted, texts))
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Header":
+        side = SideReader(data)
+        try:
+            settings = Settings.unpack(side.take(PACKED_BYTES))
+            rate = unpack_rate(*_RATE.unpack(side.take(_RATE.size)))
+            pipeline, codec, *names = [side.counted() for _ in range(2 + side.take(1)[0])]
+            side.finish()
+            return cls(settings, tuple(name.decode() for name in names), pipeline, codec, rate)
+        except (VqframeError, UnicodeDecodeError) as error:
+            raise StreamError(f"the stream's header is refused: {error}") from error
+
+
+@dataclass(frozen=True)
+class Record:
+    """One frame. `shapes` and `size` are stored with intra frames, and hold until the next."""
+
+    role: Role
+    shapes: Shapes
+    size: Size | None
+    payload: bytes
+
+
+class Writer:
+    def __init__(self, file: BinaryIO, header: Header) -> None:
+        self._file, self._records, self.frames = file, 0, 0
+        self.bytes_written = file.write(_START.pack(MAGIC, VERSION))
+        self._write(_HEADER, header.pack())
+
+    def add(self, record: Record) -> None:
+        if self.frames == MAX_FRAMES:
+            raise VqframeError(f"a stream may hold at most {MAX_FRAMES:,} frames")
+        if record.size:
+            check_size(*record.size)
+        layout = shorts(record.size or (0, 0)) + shorts(record.shapes) if record.role is Role.INTRA else b""
+        self._write(record.role.value, layout + record.payload)
+        self.frames += 1
+
+    def finish(self) -> None:
+        self._write(_END, b"")
+
+    def _write(self, kind: bytes, payload: bytes) -> None:
+        data = _RECORD.pack(kind, len(payload)) + payload
+        self.bytes_written += self._file.write(data + checksum(data, self._records))
+        self._file.flush()
+        self._records += 1
+
+
+class Reader:
+    """Reads the header at once, and each frame's record as it is taken. Nothing unchecked is handed on."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._records, self.bytes_read = file, 0, _START.size
+        start = read_up_to(file, _START.size)
+        if not start or not MAGIC.startswith(start[: len(MAGIC)]):
+            raise StreamError("not a .fcm stream" if start else "empty, so not a .fcm stream")
+        if len(start) < _START.size:
+            raise StreamError("the stream is cut short in its header")
+        if (version := _START.unpack(start)[1]) != VERSION:
+            raise StreamError(
+                f"the stream is damaged or of version {version}; this vqframe reads version {VERSION}"
+            )
+        kind, payload = self._next()
+        if kind != _HEADER:
+            raise StreamError("the stream does not begin with its header")
+        self.header = Header.unpack(payload)
+
+    def __iter__(self) -> Iterator[Record]:
+        settings, record, dropped = self.header.settings, None, 0
+        while (found := self._next())[0] != _END:
+            before, record = record, self._record(*found, record)
+            if dropped and before and record.shapes != before.shapes:
+                raise StreamError("a dropped frame lies between frames of different shapes")
+            dropped = dropped + 1 if record.role is Role.DROPPED else 0
+            if dropped >= settings.temporal or (record.role is Role.PREDICTED and not settings.low_delay):
+                raise StreamError(f"{self._place(-1)} is of a kind that the stream's settings rule out")
+            yield record
+        if record is None or dropped:
+            raise StreamError("the stream does not end on a coded frame")
+        if found[1] or self._file.read(1):
+            raise StreamError("other data follows the end of the stream")
+
+    def _record(self, kind: bytes, payload: bytes, before: Record | None) -> Record:
+        role = next((x for x in Role if x.value == kind), None)
+        if role is Role.INTRA:
+            side = SideReader(payload)
+            width, height = side.shorts(2)
+            shapes = [tuple(side.shorts(3)) for _ in self.header.names]
+            check_shapes(shapes, StreamError)
+            if width or height:
+                check_size(width, height, StreamError)
+            return Record(role, shapes, (width, height) if width else None, side.rest())
+        if role is None or before is None:
+            raise StreamError(f"{self._place(-1)} is of an unknown kind, or has no intra frame before it")
+        return Record(role, before.shapes, before.size, payload)
+
+    def _next(self) -> tuple[bytes, bytes]:
+        data = self._read(_RECORD.size)
+        kind, length = _RECORD.unpack(data)
+        if length > _MAX_RECORD_BYTES:
+            raise StreamError(
+                f"{self._place()} is damaged: it claims {length:,} bytes, which is over the limit"
+            )
+        data += self._read(length)
+        if self._read(CHECK_BYTES) != checksum(data, self._records):
+            raise StreamError(f"{self._place()} is damaged: its checksum does not match")
+        self._records += 1
+        return kind, data[_RECORD.size :]
+
+    def _read(self, count: int) -> bytes:
+        pieces = []
+        for start in range(0, count, _READ_BYTES):
+            pieces.append(read_up_to(self._file, wanted := min(count - start, _READ_BYTES)))
+            if len(pieces[-1]) < wanted:
+                raise StreamError(f"the stream is cut short or damaged at {self._place()}")
+        self.bytes_read += count
+        return b"".join(pieces)
+
+    def _place(self, offset: int = 0) -> str:
+        number = self._records + offset
+        return f"frame {number - 1:,}" if number else "the header"

@@ -1,0 +1,1 @@
+"""Rate against task score: measuring operating points, comparing curves, and plotting them."""

@@ -1,0 +1,97 @@
+"""Which operating points `vqframe fcm eval` measures, and what it says of them."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from vqframe.fcm.evaluation.curves import bd_rate, curve_of, performance_points
+from vqframe.fcm.evaluation.measure import Evaluation, Point, describe
+from vqframe.fcm.fitted import Fitted
+from vqframe.fcm.pipeline import Pipeline
+from vqframe.fcm.settings import TOKEN_SHARES, VIDEO_CODECS, Settings
+
+QPS = (10, 20, 24, 28)
+REMOTE_QPS = (22, 32, 37, 42)
+
+_RATE_SETTINGS = ("qp", "bits", "channels", "keep")  # points that differ only in these lie on one curve
+_VIDEO_ONLY = ("low_delay", "frame_buffer", "qp_scaling")
+# Of a fitted reduction's channels, at 2 bits. All 256 would not fill a grid of three components.
+_CHANNEL_SHARES = (63 / 64, 3 / 4, 1 / 2)
+
+
+def sweep(
+    inners: Sequence[str], qps: Sequence[int], common: Mapping[str, object], fitted: Fitted | None
+) -> list[Settings]:
+    """`common` applies to every point for which it has a meaning."""
+    has_video = any(inner in VIDEO_CODECS for inner in inners)
+    points = []
+    for inner in inners:
+        unused = _VIDEO_ONLY if has_video and inner not in VIDEO_CODECS else ()
+        given = {name: value for name, value in common.items() if name not in unused} | {"inner": inner}
+        rates = _rates(Pipeline(Settings().changed(given), fitted), qps)
+        points += [Settings().changed({**rate, **given}) for rate in rates]
+    return list(dict.fromkeys(points))
+
+
+def _rates(pipeline: Pipeline, qps: Sequence[int]) -> list[dict[str, int]]:
+    settings, fusion = pipeline.settings, pipeline.fitted and pipeline.fitted.fusion
+    if settings.inner != "vq":
+        return [{"qp": qp} for qp in qps] if settings.is_video else [{}]
+    if not fusion or settings.reduction != "fitted":
+        return [{"bits": bits} for bits in TOKEN_SHARES]
+    width = fusion.steps[-1][1]
+    return [
+        {"bits": 6},
+        {"bits": 3},
+        *({"bits": 2, "channels": math.ceil(width * x)} for x in _CHANNEL_SHARES),
+    ]
+
+
+def by_curve(points: Iterable[Point]) -> dict[str, list[Point]]:
+    curves: dict[str, list[Point]] = {}
+    for point in points:
+        words = (x for x in describe(point.settings).split() if x.partition("=")[0] not in _RATE_SETTINGS)
+        curves.setdefault(" ".join(words), []).append(point)
+    return curves
+
+
+def summary(evaluation: Evaluation, points: Sequence[Point], remote: Sequence[Point]) -> dict[str, Any]:
+    """The whole result, as `--json` prints it."""
+    unsplit, task = evaluation.unsplit_score, evaluation.task
+
+    def row(point: Point) -> dict[str, Any]:
+        return {
+            "inner": point.settings.inner,
+            "name": describe(point.settings),
+            "bpp": point.bpp,
+            "kbit_s": point.kbit_s,
+            "score": point.score,
+            "share": point.score / unsplit if unsplit > 0 else None,
+            "other_scores": point.scores.others,
+            "encode_seconds": point.encode_seconds,
+            "decode_seconds": point.decode_seconds,
+            "feature_mse": point.errors,
+            "settings": asdict(point.settings),
+        }
+
+    def compared(curve: Sequence[Point]) -> dict[str, Any]:
+        against = bd_rate(curve_of(remote), curve_of(curve))
+        met = performance_points(curve, unsplit, task.aims)
+        return {
+            "bd_rate": against.percent,
+            "no_bd_rate_because": against.reason,
+            "performance_points": {name: x and describe(x.settings) for name, x in met.items()},
+        }
+
+    return {
+        "metric": task.metric,
+        "pictures": task.count,
+        "unsplit": unsplit,
+        "unsplit_other_scores": evaluation.unsplit.others,
+        "front_seconds": evaluation.front_seconds,
+        "aims": task.aims,
+        "points": [row(point) for point in points],
+        "remote": [row(point) for point in remote],
+        "curves": {name: compared(curve) for name, curve in by_curve(points).items()},
+    }

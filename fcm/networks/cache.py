@@ -1,0 +1,68 @@
+"""Keeps networks' results on disk, since one pass can take a second."""
+
+import hashlib
+import zipfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vqframe.fcm.features import Features, checked
+from vqframe.fcm.networks.network import Network, Outputs
+from vqframe.files import atomic_file, cache_dir
+from vqframe.samples import Pixels
+
+
+def entry_path(label: str, inputs: Iterable[NDArray[Any]]) -> Path:
+    """Where the result of the work called `label`, on these arrays, is kept."""
+    digest = hashlib.sha256(label.encode())
+    for array in inputs:
+        digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
+    return cache_dir("features") / f"{digest.hexdigest()[:32]}.npz"
+
+
+def remembered(path: Path, compute: Callable[[], Mapping[str, NDArray[Any]]]) -> Outputs:
+    """An entry that is missing or damaged is computed again."""
+    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return _read(path)
+    arrays = dict(compute())
+    with atomic_file(path) as file:
+        np.savez(file, *arrays.values(), names=np.array(list(arrays)))
+    return arrays
+
+
+def _read(path: Path) -> Outputs:
+    with path.open("rb") as file, np.load(file) as entry:
+        return {str(name): entry[f"arr_{index}"] for index, name in enumerate(entry["names"])}
+
+
+def _front(network: Network, picture: Pixels) -> Outputs:
+    return checked(network.front(picture)).tensors
+
+
+class CachedFeatures(Sequence[Features]):
+    """The front network's output for each picture. It stays on disk, and is read when it is asked for."""
+
+    def __init__(self, network: Network, pictures: Iterable[Pixels]) -> None:
+        self._entries: list[tuple[Path, tuple[int, int]]] = []
+        for picture in pictures:
+            path = entry_path(f"front {network.identity}", [picture])
+            remembered(path, partial(_front, network, picture))
+            self._entries.append((path, (picture.shape[1], picture.shape[0])))
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    @overload
+    def __getitem__(self, index: int) -> Features: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Features]: ...
+    def __getitem__(self, index: int | slice) -> Features | Sequence[Features]:
+        if isinstance(index, slice):
+            return [self[x] for x in range(len(self))[index]]
+        path, size = self._entries[index]
+        return Features(_read(path), size)

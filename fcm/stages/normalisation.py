@@ -1,0 +1,55 @@
+"""Normalisation of each tensor to 0..1, and quantisation of that to 10 bits."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vqframe.errors import VqframeError
+from vqframe.fcm.features import Levels, Shapes, Tensor
+from vqframe.fcm.settings import SAMPLE_DEPTH
+from vqframe.fcm.side import SideReader, floats
+from vqframe.fcm.stages.stage import Inverse
+
+Samples = NDArray[np.uint16]
+
+PEAK = (1 << SAMPLE_DEPTH) - 1
+
+
+class Normalisation:
+    """Each tensor has its own range, so a level with small values loses nothing to one with large."""
+
+    def forward(self, levels: Levels) -> tuple[Levels, bytes]:
+        ranges = np.array([(level.min(), level.max()) for level in levels], np.float64)
+        if not np.isfinite(ranges).all():
+            raise VqframeError("the features are so large that their reduction overflows float32")
+        scaled = [(x - low) / (high - low or 1) for x, (low, high) in zip(levels, ranges, strict=True)]
+        return [x.astype(np.float32) for x in scaled], floats(ranges)
+
+    def inverse(self, shapes: Shapes, side: SideReader) -> Inverse:
+        ranges = side.floats(2 * len(shapes)).reshape(-1, 2)
+
+        def apply(levels: Levels) -> Levels:
+            pairs = zip(levels, ranges, strict=True)
+            return [(x * (high - low) + low).astype(np.float32) for x, (low, high) in pairs]
+
+        return Inverse(shapes, apply)
+
+
+def quantise(values: Tensor, peak: int = PEAK) -> Samples:
+    return np.rint(values * peak).clip(0, peak).astype(np.uint16)
+
+
+def dequantise(samples: NDArray[np.integer], peak: int = PEAK) -> Tensor:
+    return samples.astype(np.float32) / np.float32(peak)
+
+
+def byte_coded(values: Tensor) -> tuple[bytes, NDArray[np.uint8]]:
+    """Values that matter less, as a range and a byte each."""
+    (scaled,), side = Normalisation().forward([values])
+    return side, quantise(scaled, 255).astype(np.uint8)
+
+
+def byte_decoded(range_side: bytes, codes: NDArray[np.integer]) -> Tensor:
+    return Normalisation().inverse([codes.shape], SideReader(range_side)).apply([dequantise(codes, 255)])[0]
+
+
+RANGE_BYTES = len(floats([0, 1]))

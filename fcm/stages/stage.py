@@ -1,0 +1,54 @@
+"""What a stage is, and how stages run one after another."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from vqframe.fcm.features import Levels, Shapes, check_shapes
+from vqframe.fcm.side import SideReader
+
+
+class Inverse(NamedTuple):
+    """`apply` takes tensors of `shapes`, which are those that the forward step gave."""
+
+    shapes: Shapes
+    apply: Callable[[Levels], Levels]
+
+
+class Stage(Protocol):
+    def forward(self, levels: Levels) -> tuple[Levels, bytes]:
+        """The stage's output and its side information."""
+
+    def inverse(self, shapes: Shapes, side: SideReader) -> Inverse:
+        """Reads that side information, given the shapes of the stage's input."""
+
+
+class Chain:
+    """Stages in order, which are a stage again. Overflow is left to the checks at either end."""
+
+    def __init__(self, stages: Sequence[Stage]) -> None:
+        self._stages = stages
+
+    def forward(self, levels: Levels) -> tuple[Levels, bytes]:
+        sides = []
+        for stage in self._stages:
+            with np.errstate(all="ignore"):
+                levels, side = stage.forward(levels)
+            sides.append(side)
+        return levels, b"".join(sides)
+
+    def inverse(self, shapes: Shapes, side: SideReader) -> Inverse:
+        steps = []
+        for stage in self._stages:
+            shapes, step = stage.inverse(shapes, side)
+            check_shapes(shapes)
+            steps.append(step)
+
+        def apply(levels: Levels) -> Levels:
+            with np.errstate(all="ignore"):
+                for step in reversed(steps):
+                    levels = step(levels)
+            return levels
+
+        return Inverse(shapes, apply)

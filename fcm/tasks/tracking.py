@@ -1,0 +1,116 @@
+"""Tracking people: detections go into ByteTrack, and the tracks are scored by MOTA."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from vqframe.clips import open_clip
+from vqframe.errors import VqframeError
+from vqframe.fcm.features import Size
+from vqframe.fcm.networks import Outputs
+from vqframe.fcm.tasks.boxes import read_boxes
+from vqframe.fcm.tasks.task import Scores, numbers
+from vqframe.samples import Pixels
+from vqframe.text import numbered_lines
+
+try:
+    from supervision import Detections
+    from trackers import ByteTrackTracker
+    from trackers.eval import box_iou, compute_clear_metrics
+except ImportError as error:
+    if isinstance(error, ModuleNotFoundError):
+        raise
+    raise VqframeError(
+        f"the tracker cannot load OpenCV ({error}); run: sudo apt install libgl1 libglib2.0-0"
+    ) from error
+
+PERSON = 1  # in COCO's numbering
+
+_OVERLAP = 0.5
+_RUN = 10  # frames that are resampled together, since neighbours' errors are alike
+
+Rows = NDArray[np.float64]  # id, left, top, right, bottom, and for labels 0 if the box is to be ignored
+
+
+class Tracking:
+    metric = "MOTA"
+    aims = (0.98, 0.95, 0.92)
+
+    def __init__(
+        self, video: Path, labels: Path, limit: int | None = None, rate: Fraction | None = None
+    ) -> None:
+        self._video, self._truth = video, _read_labels(labels)
+        self.count = min(max(self._truth), limit or max(self._truth))
+        self.frame_rate = rate or open_clip(video).rate
+        if not self.frame_rate:
+            raise VqframeError(f"{video} does not state its frame rate; give it with --rate")
+
+    def pictures(self) -> Iterator[Pixels]:
+        taken = 0
+        for picture in itertools.islice(open_clip(self._video).frames, self.count):
+            taken += 1
+            yield picture
+        if taken < self.count:
+            raise VqframeError(f"{self._video} has {taken:,} frames, and its labels go on to {self.count:,}")
+
+    def read(self, outputs: Outputs, size: Size) -> Outputs:
+        return read_boxes(outputs, size)
+
+    def score(self, found: Sequence[Outputs]) -> Scores:
+        tracker = ByteTrackTracker(frame_rate=float(self.frame_rate or 1))
+        return self.score_tracks([_tracked(tracker, frame) for frame in found])
+
+    def score_tracks(self, tracks: Sequence[Rows]) -> Scores:
+        frames = [_scored(self._truth.get(x, np.empty((0, 6))), y) for x, y in enumerate(tracks, start=1)]
+        # Matching looks only backwards, so a run's counts are the difference between two beginnings.
+        ends = range(_RUN, len(frames) + _RUN, _RUN)
+        truth, found, overlaps = map(list, zip(*frames, strict=True))
+        totals = [compute_clear_metrics(truth[:end], found[:end], overlaps[:end]) for end in ends]
+        counts = [[x[key] for key in ("CLR_TP", "CLR_FN", "CLR_FP", "IDSW")] for x in totals]
+        runs = np.diff(counts, axis=0, prepend=0)
+
+        def mota(sample: Sequence[int]) -> float:
+            hits, misses, false, switches = runs[list(sample)].sum(axis=0)
+            return float((hits - false - switches) / max(hits + misses, 1))
+
+        others = dict(zip(("misses", "false_positives", "id_switches"), counts[-1][1:], strict=True))
+        return Scores(len(runs), mota, others)
+
+
+def _tracked(tracker: Any, frame: Outputs) -> Rows:
+    people = frame["labels"] == PERSON
+    tracked = tracker.update(Detections(frame["boxes"][people], confidence=frame["scores"][people]))
+    rows = np.column_stack([tracked.tracker_id, tracked.xyxy]) if len(tracked) else np.empty((0, 5))
+    return rows[rows[:, 0] >= 0]  # a track has no id until it is confirmed
+
+
+def _scored(truth: Rows, tracks: Rows) -> tuple[NDArray[np.int64], NDArray[np.int64], Rows]:
+    """The ids and overlaps that count. An ignored box is no miss, and a track on it is no false positive."""
+    overlaps = box_iou(truth[:, 1:5], tracks[:, 1:5], box_format="xyxy")
+    counted, kept = truth[:, 5] != 0, np.ones(len(tracks), bool)
+    for row, column in zip(*linear_sum_assignment(-overlaps * (overlaps >= _OVERLAP)), strict=True):
+        kept[column] = counted[row] or overlaps[row, column] < _OVERLAP
+    return truth[counted, 0].astype(np.int64), tracks[kept, 0].astype(np.int64), overlaps[counted][:, kept]
+
+
+def _read_labels(path: Path) -> dict[int, Rows]:
+    frames: dict[int, list[list[float]]] = {}
+    for number, line in numbered_lines(path):
+        if not line.strip(","):
+            continue
+        form = "frame,id,left,top,width,height,flag"
+        frame, person, left, top, width, height, flag = numbers(
+            line.split(","), 7, f"{path}, line {number}", form
+        )
+        if frame < 1:
+            raise VqframeError(f"{path}, line {number}: frames count from 1")
+        frames.setdefault(int(frame), []).append([person, left, top, left + width, top + height, flag])
+    if not frames:
+        raise VqframeError(f"{path} holds no labels")
+    return {frame: np.array(rows) for frame, rows in frames.items()}

@@ -1,0 +1,49 @@
+"""`vqframe fcm intervals`."""
+
+from typing import Annotated
+
+import typer
+
+from vqframe.cli import options as common
+from vqframe.cli.fcm import options
+from vqframe.cli.output import show, table
+from vqframe.extras import require_extra
+
+EXAMPLES = [
+    "vqframe fcm intervals --network detr --images val2017/ --labels instances.json --plot intervals.png"
+]
+
+
+def command(
+    images: options.ImagesOption,
+    labels: options.LabelsOption,
+    count: Annotated[int, typer.Option("--intervals", metavar="N", min=2, max=100, help="How many.")] = 5,
+    plot: options.PlotOption = None,
+    network: options.NetworkOption = None,
+    split: options.SplitOption = None,
+    preprocess: options.PreprocessOption = None,
+    pipeline: options.PipelineOption = None,
+    limit: common.LimitOption = None,
+    rate: common.RateOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Score the task with each interval of feature values zeroed in turn, to see which values it needs."""
+    require_extra("fcm")
+    from vqframe.fcm.evaluation import plots
+    from vqframe.fcm.evaluation.analyses import measure_intervals
+    from vqframe.fcm.pipeline import Pipeline
+
+    plots.check_plot_path(plot, images)
+    chosen = Pipeline(fitted=options.load_fitted(pipeline, network))
+    evaluation = options.NetworkChoice(network, split, preprocess).evaluation(images, labels, limit, rate)
+    intervals, metric = measure_intervals(evaluation, chosen, count), evaluation.task.metric
+    if plot:
+        plots.plot_intervals(plot, evaluation, intervals)
+    rows: list[tuple[object, ...]] = [("none", None, evaluation.unsplit_score)]
+    rows += [(f"{x.low:.2f} to {x.high:.2f}", f"{x.share:.2%}", x.score) for x in intervals]
+    result = {
+        "metric": metric,
+        "unsplit": evaluation.unsplit_score,
+        "intervals": [vars(x) for x in intervals],
+    }
+    show(result, as_json, table(("Zeroed", "Share of values", metric), rows))

@@ -1,0 +1,88 @@
+"""The codec's training and its RTL, in the forms that the feature pipeline takes.
+
+They are here so that `fcm` itself depends on the public codec alone.
+"""
+
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from vqframe.codec import Codec
+from vqframe.errors import VqframeError
+from vqframe.export.graph import Model
+from vqframe.samples import Pixels
+from vqframe.tokens import Tokens
+
+Report = Callable[[float, str], None]
+
+DEFAULT_ROUNDS = 24
+# Packed features have no colour, no flat screens and no text.
+_SETTINGS: dict[str, int | str] = {
+    "colour": "none",
+    "cold_start": False,
+    "screen_share": 0,
+    "crops": 40,
+    "updates": 150,
+}
+
+
+def trainer(
+    rounds: int = DEFAULT_ROUNDS, seed: int = 0, credit: str = ""
+) -> Callable[[Iterable[Pixels], Report], Codec]:
+    """For `fcm.fitting.fit`. A round takes a few seconds."""
+    from vqframe.model.dataset import from_frames
+    from vqframe.model.plan import Plan
+    from vqframe.model.train import train
+
+    plan = Plan("predictive", _SETTINGS, steps=rounds, seed=seed)
+
+    def train_codec(frames: Iterable[Pixels], report: Report) -> Codec:
+        with tempfile.TemporaryDirectory(prefix="vqframe-fit-") as folder:
+            trained = train(
+                from_frames(frames, 10), Path(folder, "codec.vqm"), plan, credit=credit, report=report
+            )
+        if trained is None:
+            raise VqframeError("a pipeline is fitted in one process, not under torchrun")
+        return Codec(trained.model)
+
+    return train_codec
+
+
+class SimulatedCodec(Codec):
+    """A codec whose results come out of its RTL. Pass the class as `through` to `fcm`'s coding functions.
+
+    A frame goes through the whole frame buffer, and its tokens are read from the simulated memory.
+    Detokenizing those gives what the frame buffer played back; other tokens go through the decoder core.
+    """
+
+    def __init__(self, codec: Codec) -> None:
+        super().__init__(codec.model)
+        self._stored: tuple[Tokens, Pixels] | None = None
+
+    def tokenize(self, pixels: Pixels, *, slice_rows: int = 0, effort: int = 1, threads: int = 1) -> Tokens:
+        from vqframe.hw.framebuffer import BusConfig, layout
+
+        if effort != 1:
+            raise VqframeError(f"the RTL encodes at effort 1, not {effort}")
+        played, memory = _simulate(self.model, "framebuffer", self._pixel_plane(pixels), slice_rows)
+        tokens = layout.from_memory(memory[0], pixels.shape[1], pixels.shape[0], BusConfig())
+        self._stored = (tokens, played) if not slice_rows else None
+        return tokens
+
+    def detokenize(self, tokens: Tokens, *, slice_rows: int = 0, threads: int = 1) -> Pixels:
+        if self._stored and not slice_rows and np.array_equal(tokens, self._stored[0]):
+            return self._stored[1]
+        return _simulate(self.model, "decoder", tokens[..., None], slice_rows)[0]
+
+
+def _simulate(model: Model, top: str, frame: Pixels, slice_rows: int) -> tuple[Pixels, list[bytes]]:
+    from vqframe.sim.simulate import simulate
+
+    result = simulate(model, top, [frame], slice_rows=slice_rows)
+    if not result.passed:
+        raise VqframeError(
+            f"the RTL differs from the reference: {result.first_difference or result.problems[0]}"
+        )
+    return result.outputs[0], result.memory
