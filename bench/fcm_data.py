@@ -17,7 +17,7 @@ from vqframe.pictures import list_pictures
 OCR_SPLIT = [f"p2o.pd_op.add.{number}.0" for number in (94, 90, 86, 82)]  # P2 to P5
 OCR_PREPROCESS = "order=bgr"
 OCR_PIPELINE = Path(__file__).parent.parent / "build" / "fcm" / "ocr.fcp"
-FUSED_TEXT_QPS = (22, 32, 37, 42)
+FUSED_TEXT_QPS = (17, 27, 32, 37)
 PETS_FRAMES = 200
 PETS_RATE = Fraction(7)  # as MOT15 gives it; the file says 10
 CREDIT = (

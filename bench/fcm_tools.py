@@ -17,14 +17,14 @@ from vqframe import fcm
 from vqframe.cli.output import table
 from vqframe.fcm.evaluation import analyses, plots, sweep
 from vqframe.fcm.evaluation.curves import Bootstrap, bd_rate, curve_of
-from vqframe.fcm.evaluation.measure import Evaluation, Point
+from vqframe.fcm.evaluation.measure import Evaluation, Point, describe
 from vqframe.fcm.pipeline import Pipeline
 
 PAGE = Path(__file__).parent.parent / "docs" / "fcm-tools.md"
 
 DETECTION_QPS = (17, 22, 26, 30)
-TRACKING_QPS = (22, 28, 32, 36)
-TEXT_QPS = (30, 37, 42, 47)
+TRACKING_QPS = (16, 22, 25, 28)
+TEXT_QPS = (32, 38, 43, 48)
 RANGE_PICTURES = 40
 
 PYRAMID: dict[str, Any] = {"p2": "predicted", "repair": True}
@@ -76,20 +76,20 @@ def temporal(setting: Setting) -> str:
         return _detr_curve(evaluation, TRACKING_QPS, low_delay=True, **tools)
 
     plain, linear, repeat = curve(), curve(temporal=2), curve(temporal=2, upsampling="repeat")
-    fixed = [_point(evaluation, fcm.Settings(temporal=x), fcm.load_fitted("detr")) for x in (1, 2)]
-    pairs = [
-        ("vq bits=3", *fixed),
-        *((f"x265 qp={x.settings.qp}", x, y) for x, y in zip(plain, linear, strict=True)),
+    intra = [
+        [_point(evaluation, fcm.Settings(inner, temporal=x), fcm.load_fitted("detr")) for x in (1, 2)]
+        for inner in ("vq", "x265")
     ]
+    pairs = [*intra, *map(list, zip(plain, linear, strict=True))]
     rows = [
         (
-            name,
+            describe(x.settings),
             f"{x.kbit_s:.1f} to {y.kbit_s:.1f}",
             _change(y.bpp, x.bpp),
             _change(y.encode_seconds, x.encode_seconds),
             f"{x.score:.3f} to {y.score:.3f}",
         )
-        for name, x, y in pairs
+        for x, y in pairs
     ]
     return "\n\n".join(
         [

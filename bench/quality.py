@@ -121,7 +121,7 @@ def _noisy(scene: Pixels, sigma: float) -> Iterator[Pixels]:
 
 
 def _everyone(setting: Setting) -> list[Contender]:
-    names = dict.fromkeys([setting.model, *shipped.names()])
+    names = dict.fromkeys([setting.model, *shipped.rgb_names()])
     return [*(Ours(f"vqframe {name}", vqframe.load(name)) for name in names), *peers()]
 
 

@@ -40,7 +40,7 @@ class Target:
     device: str = "LFE5U-85F"
     speed_grade: int = 8
     clock_mhz: float = HD_CLOCK_MHZ
-    seed: int = 2  # with 1, the router stalls on the default frame buffer
+    seed: int = 2  # the one that docs/fpga.md reports for the frame buffer
     route: bool = True
 
     def __post_init__(self) -> None:

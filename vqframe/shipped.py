@@ -16,6 +16,11 @@ def names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.vqm"))
 
 
+def rgb_names() -> list[str]:
+    """Those for 8-bit RGB pictures. The others are for features."""
+    return [name for name in names() if (read_model(name).components, read_model(name).depth) == (3, 8)]
+
+
 def model_path(name_or_path: AnyPath) -> Path:
     """A shipped name wins over a file of the same name, which `./default` still reaches."""
     if isinstance(name_or_path, str) and name_or_path in names():

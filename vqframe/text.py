@@ -25,10 +25,13 @@ def read_text(path: AnyPath) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def numbered_lines(path: AnyPath) -> Iterator[tuple[int, str]]:
-    """The lines that hold anything, trimmed."""
-    lines = (line.strip() for line in read_text(path).split("\n"))
-    return ((number, line) for number, line in enumerate(lines, start=1) if line)
+def numbered_rows(path: AnyPath) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold anything. A row's first comma, semicolon or tab is what separates its fields."""
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        separator = next((x for x in line.strip() if x in ",;\t"), ",")
+        fields = [field.strip().strip('"') for field in line.strip().split(separator)]
+        if any(fields):
+            yield number, fields
 
 
 def assignments(texts: Iterable[str]) -> dict[str, str]:

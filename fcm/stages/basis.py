@@ -70,7 +70,8 @@ class BasisPictures:
         import constriction
 
         (spread,), words = side.floats(1), side.counted(4)
-        if len(words) % 4 or not 0.5 <= spread <= 2 * _PEAK:
+        # A coefficient takes half a bit at least, which bounds the work that a forged shape asks for.
+        if len(words) % 4 or count > 16 * (len(words) + 8) or not 0.5 <= spread <= 2 * _PEAK:
             raise StreamError("the basis coefficients are malformed")
         coder = constriction.stream.queue.RangeDecoder(np.frombuffer(words, "<u4").astype(np.uint32))
         try:

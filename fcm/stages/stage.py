@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from vqframe.fcm.features import Levels, Shapes, check_shapes
+from vqframe.fcm.features import Levels, Shapes, check_shapes, shapes_of
 from vqframe.fcm.side import SideReader
 
 
@@ -35,6 +35,7 @@ class Chain:
         for stage in self._stages:
             with np.errstate(all="ignore"):
                 levels, side = stage.forward(levels)
+            check_shapes(shapes_of(levels))  # or the decoder would refuse it
             sides.append(side)
         return levels, b"".join(sides)
 

@@ -16,7 +16,7 @@ from vqframe.fcm.networks import Outputs
 from vqframe.fcm.tasks.task import Scores, labelled_pictures, numbers
 from vqframe.pictures import read_picture
 from vqframe.samples import Pixels
-from vqframe.text import numbered_lines
+from vqframe.text import numbered_rows
 
 IGNORED = "###"
 
@@ -91,9 +91,8 @@ def _polygons(corners: Any) -> Polygons:
 def _read_labels(path: Path) -> tuple[Polygons, Polygons]:
     """The words, and the regions to ignore."""
     corners: dict[bool, list[list[float]]] = {False: [], True: []}
-    for number, line in numbered_lines(path):
-        fields = line.split(",", 8)
-        ignored = fields[-1].strip(' ",') == IGNORED
+    for number, fields in numbered_rows(path):
+        ignored = "".join(fields[8:]) == IGNORED
         corners[ignored].append(numbers(fields, 8, f"{path}, line {number}", "x1,y1,x2,y2,x3,y3,x4,y4,text"))
     return _polygons(corners[False]), _polygons(corners[True])
 

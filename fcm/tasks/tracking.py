@@ -17,7 +17,7 @@ from vqframe.fcm.networks import Outputs
 from vqframe.fcm.tasks.boxes import read_boxes
 from vqframe.fcm.tasks.task import Scores, numbers
 from vqframe.samples import Pixels
-from vqframe.text import numbered_lines
+from vqframe.text import numbered_rows
 
 try:
     from supervision import Detections
@@ -32,6 +32,8 @@ except ImportError as error:
 
 PERSON = 1  # in COCO's numbering
 
+# DETR always gives 100 boxes, and ByteTrack would keep dead tracks alive on the doubtful ones.
+_LEAST_SCORE = 0.9
 _OVERLAP = 0.5
 _RUN = 10  # frames that are resampled together, since neighbours' errors are alike
 
@@ -84,7 +86,7 @@ class Tracking:
 
 
 def _tracked(tracker: Any, frame: Outputs) -> Rows:
-    people = frame["labels"] == PERSON
+    people = (frame["labels"] == PERSON) & (frame["scores"] >= _LEAST_SCORE)
     tracked = tracker.update(Detections(frame["boxes"][people], confidence=frame["scores"][people]))
     rows = np.column_stack([tracked.tracker_id, tracked.xyxy]) if len(tracked) else np.empty((0, 5))
     return rows[rows[:, 0] >= 0]  # a track has no id until it is confirmed
@@ -101,13 +103,9 @@ def _scored(truth: Rows, tracks: Rows) -> tuple[NDArray[np.int64], NDArray[np.in
 
 def _read_labels(path: Path) -> dict[int, Rows]:
     frames: dict[int, list[list[float]]] = {}
-    for number, line in numbered_lines(path):
-        if not line.strip(","):
-            continue
+    for number, fields in numbered_rows(path):
         form = "frame,id,left,top,width,height,flag"
-        frame, person, left, top, width, height, flag = numbers(
-            line.split(","), 7, f"{path}, line {number}", form
-        )
+        frame, person, left, top, width, height, flag = numbers(fields, 7, f"{path}, line {number}", form)
         if frame < 1:
             raise VqframeError(f"{path}, line {number}: frames count from 1")
         frames.setdefault(int(frame), []).append([person, left, top, left + width, top + height, flag])

@@ -23,6 +23,11 @@ SAVED = {
     "blank-lines": lambda x: ("\n" + x.replace("\n", "\n\n \n")).encode(),
     "trailing-spaces": lambda x: x.replace("\n", " \t\n").encode(),
 }
+SPREADSHEETS = {
+    "semicolons": lambda x: (x.replace(",", ";") + ";;;\n").encode(),
+    "quoted-tabs": lambda x: "".join('"' + y.replace(",", '"\t"') + '"\n' for y in x.splitlines()).encode(),
+}
+each_table = pytest.mark.parametrize("save", (SAVED | SPREADSHEETS).values(), ids=SAVED | SPREADSHEETS)
 each_saving = pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
 
 
@@ -89,7 +94,7 @@ def test_map_is_what_pycocotools_gives_for_the_plain_file(pictures, tmp_path, sa
     assert whole(alone.score([boxes([])])) == 0
 
 
-@each_saving
+@each_table
 def test_the_f_score_matches_one_to_one_and_honours_ignored_regions(pictures, tmp_path, save):
     (tmp_path / "gt").mkdir()
     lines = "0,0,20,0,20,10,0,10,café, bar\n30,0,50,0,50,10,30,10,$5\n0,20,40,20,40,40,0,40,###\n"
@@ -117,7 +122,7 @@ def test_a_probability_map_gives_grown_boxes_at_the_pictures_scale():
     )
 
 
-@each_saving
+@each_table
 def test_mota_counts_misses_false_tracks_and_switches_but_not_ignored_boxes(pictures, tmp_path, save):
     rows = "".join(f"{x},1,0,0,10,20,1,-1,-1,-1\n{x},2,30,0,10,20,0,-1,-1,-1\n" for x in range(1, 26))
     (tmp_path / "gt.txt").write_bytes(save(rows))

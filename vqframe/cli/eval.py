@@ -35,7 +35,7 @@ def command(
     with_peers: Annotated[
         bool,
         typer.Option(
-            "--peers", help="Add ASTC, JPEG 2000, RGB222 and, without --model, every shipped model."
+            "--peers", help="Add ASTC, JPEG 2000, RGB222 and, without --model, the shipped RGB models."
         ),
     ] = False,
     folder: Annotated[
@@ -62,7 +62,7 @@ def command(
     from vqframe.compare.sources import Sources
     from vqframe.files import atomic_folder
 
-    names = models or ["default", *(shipped.names() if with_peers else [])]
+    names = models or ["default", *(shipped.rgb_names() if with_peers else [])]
     ours = _ours(list(dict.fromkeys(names)), slice_rows, effort, threads)
     kinds = {(x.codec.model.components, x.codec.model.depth) for x in ours} | (
         {(3, 8)} if with_peers else set()
