@@ -34,7 +34,7 @@ _RANGES = {
     "keep": (0.001, 1),
     "threshold": (0, 1),
     "alpha": (-1, 1),
-    "beta": (-0.5, 10),
+    "beta": (-10, 10),
     "temporal": (1, 65_535),
 }
 _CODES = {bool: "?", str: "B", int: "H", float: "f"}

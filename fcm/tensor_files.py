@@ -160,7 +160,9 @@ def _runs(arrays: dict[str, _Array]) -> list[dict[str, _Array]]:
         if len(shape) != 4 or not 1 <= shape[0] <= MAX_FRAMES:
             raise VqframeError(f"array {name!r} has shape {shape}, not (frames, channels, height, width)")
     marks = [re.fullmatch(r"(.+)@(\d{1,9})", name) for name in arrays]
-    places = [(int(x[2]), x[1]) for x in marks if x] if all(marks) else [(0, name) for name in arrays]
+    places = [(int(x[2]), x[1]) for x in marks if x]
+    if not all(marks) or len({first for first, _ in places}) == 1:
+        places = [(0, name) for name in arrays]
     runs: dict[int, dict[str, _Array]] = {}
     for (first, name), array in zip(places, arrays.values(), strict=True):
         runs.setdefault(first, {})[name] = array

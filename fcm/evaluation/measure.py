@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from vqframe.fcm.tasks import Scores, Task
 from vqframe.samples import Pixels
 
 T = TypeVar("T")
-Tracker = Callable[[Iterable[T], str, int], Iterable[T]]  # shows progress, as `cli.output.track` does
+Tracker = Callable[[Iterable[Any], str, int], Iterable[Any]]  # shows progress, as `cli.output.track` does
 
 _TIMED_PICTURES = 3
 
@@ -50,7 +50,7 @@ class Point:
 class Evaluation:
     """Networks' results are cached on disk, so only the pipeline runs again when a point is repeated."""
 
-    def __init__(self, network: Network, task: Task, track: Tracker = lambda items, *_: items) -> None:  # type: ignore[type-arg]
+    def __init__(self, network: Network, task: Task, track: Tracker = lambda items, *_: items) -> None:
         self.network, self.task, self._track = network, task, track
         self.features = CachedFeatures(network, track(task.pictures(), "front network", task.count))
         self._pixels = sum(x.size[0] * x.size[1] for x in self.features if x.size)
@@ -92,11 +92,8 @@ class Evaluation:
 
     def measure_remote(self, qp: int) -> Point:
         """The anchor: x265 codes the picture, and the whole network runs on the result."""
-        pictures, sizes, found = (
-            iter(self._track(self.task.pictures(), f"remote qp={qp}", self.task.count)),
-            [],
-            [],
-        )
+        pictures = iter(self._track(self.task.pictures(), f"remote qp={qp}", self.task.count))
+        sizes, found = [], []
         for indices in self._streams():
             sizes.append(0)
             for picture, size in coded_pictures(itertools.islice(pictures, len(indices)), qp):

@@ -1,11 +1,15 @@
 import dataclasses
+import shutil
 import signal
+from pathlib import Path
 from unittest.mock import ANY
 
 import pytest
 import torch
 from PIL import Image
 
+from tests.golden import make_checkpoints as golden
+from tests.golden.make import FOLDER
 from tests.model.photos import TINY_PAPER, crop_source
 from vqframe.errors import VqframeError, VqframeWarning
 from vqframe.model.checkpoint import Checkpoint
@@ -42,6 +46,21 @@ def test_an_interrupted_run_resumes_to_the_same_file_as_an_unbroken_one(tmp_path
     assert Checkpoint.read(tmp_path / "broken.checkpoint").steps == after * plan.steps
     train(crop_source(), broken, plan, resume=True)
     assert broken.read_bytes() == whole.read_bytes()
+
+
+@pytest.mark.parametrize("name", golden.PLANS)
+def test_an_old_checkpoint_resumes(tmp_path, name):
+    stopped = Checkpoint.read(Path(shutil.copy(FOLDER / f"{name}.checkpoint", tmp_path)))
+    assert (stopped.plan, stopped.progress) == (golden.PLANS[name], 0.5)
+    shares = []
+    train(
+        golden.data(),
+        tmp_path / f"{name}.vqm",
+        stopped.plan,
+        resume=True,
+        report=lambda x, _: shares.append(x),
+    )
+    assert shares[0] > 0.5 and shares[-1] == 1 and read_model(tmp_path / f"{name}.vqm").components == 3
 
 
 def test_a_run_reports_progress_and_leaves_notes_and_curves(tmp_path):

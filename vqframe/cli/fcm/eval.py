@@ -105,7 +105,7 @@ def as_text(result: dict[str, Any]) -> str:
     curves = [
         [
             name,
-            *(x and x.removeprefix(name).strip() for x in curve["performance_points"].values()),
+            *(_within(name, x) for x in curve["performance_points"].values()),
             _bd_rate(curve),
         ]
         for name, curve in result["curves"].items()
@@ -124,3 +124,8 @@ def _bd_rate(curve: dict[str, Any]) -> str:
     from vqframe.fcm.evaluation.curves import BdRate
 
     return str(BdRate(curve["bd_rate"], curve["no_bd_rate_because"]))
+
+
+def _within(curve: str, point: str | None) -> str | None:
+    """A point's name, less what its curve's name says."""
+    return " ".join(x for x in (point or "").split() if x not in curve.split()) or point
