@@ -11,6 +11,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from vqframe import __version__
 from vqframe.fcm.features import Features, checked
 from vqframe.fcm.networks.network import Network, Outputs
 from vqframe.files import atomic_file, cache_dir
@@ -19,7 +20,7 @@ from vqframe.samples import Pixels
 
 def entry_path(label: str, inputs: Iterable[NDArray[Any]]) -> Path:
     """Where the result of the work called `label`, on these arrays, is kept."""
-    digest = hashlib.sha256(label.encode())
+    digest = hashlib.sha256(f"{__version__} {label}".encode())
     for array in inputs:
         digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
     return cache_dir("features") / f"{digest.hexdigest()[:32]}.npz"
