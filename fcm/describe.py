@@ -51,7 +51,7 @@ def describe_pipeline(pipeline: fitted.Fitted) -> dict[str, object]:
         "pipeline_digest": pipeline.digest.hex(),
         "tensors": dict(zip(pipeline.geometry.names, pipeline.geometry.channels, strict=True)),
         "reduction": pipeline.reduction,
-        "reduced_channels": pipeline.fusion.steps[-1][1] if pipeline.fusion else None,
+        "reduced_channels": pipeline.fusion.channels if pipeline.fusion else None,
         "pyramid": pipeline.has_pyramid,
         "codecs": {f"{bits} bits": codec.digest.hex() for bits, codec in pipeline.codecs.items()},
         "notes": dict(pipeline.notes),

@@ -42,7 +42,7 @@ _CODES = {bool: "?", str: "B", int: "H", float: "f"}
 
 @dataclass(frozen=True)
 class Settings:
-    """docs/fcm.md describes each one. The order of the fields is that of a file's header."""
+    """docs/fcm-usage.md describes each one. The order of the fields is that of a file's header."""
 
     inner: str = "vq"
     bits: int = 3

@@ -8,13 +8,15 @@ from vqframe import shipped, stream
 from vqframe.errors import VqframeError, about
 from vqframe.export import ops, vqm
 from vqframe.export.graph import Model, Program
-from vqframe.fcm import container, fitted
-from vqframe.fcm.describe import describe_feature_stream, describe_pipeline
 from vqframe.files import STANDARD, input_name, open_input
 from vqframe.stream import Header, StreamReader
 
 
 def describe_file(source: str, verify: bool = True) -> dict[str, object]:
+    # `vqframe encode` imports this module too, and has no use for the feature pipeline.
+    from vqframe.fcm import fitted
+    from vqframe.fcm.describe import describe_feature_stream, describe_pipeline
+
     if source in shipped.names():
         return describe_model(shipped.read_model(source))
     if source in fitted.shipped_names():
@@ -33,6 +35,8 @@ def describe_file(source: str, verify: bool = True) -> dict[str, object]:
 
 def _kind(start: bytes, source: str) -> str:
     """Contents decide where they can, and otherwise the name does."""
+    from vqframe.fcm import container, fitted
+
     if source == STANDARD or start.startswith((stream.MAGIC, container.MAGIC)):
         return ".fcm" if start.startswith(container.MAGIC) else ".vqf"
     if start[8:9] == b"{":  # safetensors

@@ -78,4 +78,4 @@ def _zeroing(evaluation: Evaluation, pipeline: Pipeline, low: float, high: float
             yield checked(Features(dict(zip(frame.tensors, restored, strict=True)), frame.size))
 
     scores = evaluation.score(frames(), f"zeroing {low:.2f} to {high:.2f}")
-    return Interval(low, high, float(np.mean(shares)), scores.of(range(scores.units)))
+    return Interval(low, high, float(np.mean(shares)), scores.whole)

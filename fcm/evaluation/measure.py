@@ -42,9 +42,9 @@ class Point:
     decode_seconds: float | None = None
     errors: dict[str, float] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def score(self) -> float:
-        return self.scores.of(range(self.scores.units))
+        return self.scores.whole
 
 
 class Evaluation:
@@ -53,12 +53,11 @@ class Evaluation:
     def __init__(self, network: Network, task: Task, track: Tracker = lambda items, *_: items) -> None:
         self.network, self.task, self._track = network, task, track
         self.features = CachedFeatures(network, track(task.pictures(), "front network", task.count))
-        self._pixels = sum(x.size[0] * x.size[1] for x in self.features if x.size)
         self.unsplit = self.score(self.features, "unsplit")
 
-    @cached_property
+    @property
     def unsplit_score(self) -> float:
-        return self.unsplit.of(range(self.unsplit.units))
+        return self.unsplit.whole
 
     @cached_property
     def front_seconds(self) -> float:
@@ -111,7 +110,9 @@ class Evaluation:
 
     def _rates(self, sizes: list[int]) -> tuple[float, float | None]:
         bits, rate = 8 * sum(sizes), self.task.frame_rate
-        return bits / self._pixels, bits * float(rate) / self.task.count / 1000 if rate else None
+        return bits / self.features.source_pixels, bits * float(
+            rate
+        ) / self.task.count / 1000 if rate else None
 
     def _found(self, frame: Features) -> Outputs:
         path = entry_path(self._label(f"back {frame.size}"), frame.levels)

@@ -40,7 +40,7 @@ def _rates(pipeline: Pipeline, qps: Sequence[int]) -> list[dict[str, int]]:
         return [{"qp": qp} for qp in qps] if settings.is_video else [{}]
     if not fusion or settings.reduction != "fitted":
         return [{"bits": bits} for bits in TOKEN_SHARES]
-    width = fusion.steps[-1][1]
+    width = fusion.channels
     return [
         {"bits": 6},
         {"bits": 3},

@@ -94,7 +94,7 @@ def fit(
 
 def packed_frames(frames: Iterable[Features], bits: int, fitted: Fitted | None = None) -> Iterator[Samples]:
     """What the frame buffer would get, as (height, width, components), at a mix of channel counts."""
-    width = fitted.fusion.steps[-1][1] if fitted and fitted.fusion else 0
+    width = fitted.fusion.channels if fitted and fitted.fusion else 0
     pipelines = [
         Pipeline(Settings(bits=bits, channels=int(np.ceil(width * x))), fitted) for x in _CHANNEL_SHARES
     ]

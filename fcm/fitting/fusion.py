@@ -43,7 +43,7 @@ def _principal_components(network: FusionNetwork, examples: Examples, report: Re
     energies = [
         x.variances.sum() * y**2 for x, y in zip(examples.channel_moments(), examples.strides, strict=True)
     ]
-    weights["fuse.scales"][:] = np.sqrt(network.steps[-1][1] / len(energies) / np.array(energies))
+    weights["fuse.scales"][:] = np.sqrt(network.channels / len(energies) / np.array(energies))
     for index, (_, fused) in enumerate(network.steps):
         report(0, f"principal components of level {index + 1}")
         moments = Moments()

@@ -55,6 +55,10 @@ class CachedFeatures(Sequence[Features]):
             remembered(path, partial(_front, network, picture))
             self._entries.append((path, (picture.shape[1], picture.shape[0])))
 
+    @property
+    def source_pixels(self) -> int:
+        return sum(width * height for _, (width, height) in self._entries)
+
     def __len__(self) -> int:
         return len(self._entries)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from vqframe.errors import StreamError, VqframeError
 from vqframe.fcm.features import Levels, Shapes, Tensor
 from vqframe.fcm.side import SideReader, counted, floats
-from vqframe.fcm.stages.normalisation import RANGE_BYTES, byte_coded, byte_decoded
+from vqframe.fcm.stages.normalisation import channel_means, read_channel_means
 from vqframe.fcm.stages.stage import Inverse
 
 _PEAK = 127  # a coefficient lies in -1..1, and is sent as a whole number up to this
@@ -28,20 +28,21 @@ class BasisPictures:
     def forward(self, levels: Levels) -> tuple[Levels, bytes]:
         pictures, side = [], b""
         for level in levels:
-            span, codes = byte_coded(level.mean(axis=(1, 2), dtype=np.float64).astype(np.float32))
-            centred = level.reshape(len(level), -1) - byte_decoded(span, codes)[:, None].astype(np.float64)
+            means = channel_means(level)
+            decoded = read_channel_means(SideReader(means), len(level))
+            centred = level.reshape(len(level), -1) - decoded[:, None].astype(np.float64)
             count = self._kept(len(level))
             coefficients = np.rint(principal_axes(centred @ centred.T, count).T * _PEAK).astype(np.int32)
             # Solving against the rounded coefficients takes their error out of the pictures.
             basis = np.linalg.pinv(coefficients / _PEAK) @ centred
             pictures.append(basis.reshape(-1, *level.shape[1:]).astype(np.float32))
-            side += span + codes.tobytes() + self._coded(coefficients.ravel())
+            side += means + self._coded(coefficients.ravel())
         return pictures, side
 
     def inverse(self, shapes: Shapes, side: SideReader) -> Inverse:
         means, mixes = [], []
         for channels, *_ in shapes:
-            means.append(byte_decoded(side.take(RANGE_BYTES), np.frombuffer(side.take(channels), np.uint8)))
+            means.append(read_channel_means(side, channels))
             coefficients = self._decoded(side, channels * self._kept(channels))
             mixes.append((coefficients.reshape(channels, -1) / _PEAK).astype(np.float32))
         kept = [(self._kept(channels), *sides) for channels, *sides in shapes]

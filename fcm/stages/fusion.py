@@ -43,6 +43,11 @@ class FusionNetwork:
             steps.append((joined, carried := min(joined, self.width)))
         return steps
 
+    @property
+    def channels(self) -> int:
+        """Of the fused tensor."""
+        return self.steps[-1][1]
+
     def weight_shapes(self) -> WeightShapes:
         shapes: WeightShapes = {"fuse.scales": (len(self.steps),)}
         for index, (joined, fused) in enumerate(self.steps):
@@ -88,7 +93,7 @@ class Fusion:
     """Sends the first `channels` of the fused tensor, which matter most, or all of them if that is 0."""
 
     def __init__(self, network: FusionNetwork, layers: Layers, channels: int = 0) -> None:
-        self._network, self._layers, self._width = network, layers, network.steps[-1][1]
+        self._network, self._layers, self._width = network, layers, network.channels
         if channels > self._width:
             raise VqframeError(
                 f"the fitted reduction has {self._width} channels, so it cannot send {channels}"

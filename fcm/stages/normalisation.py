@@ -42,14 +42,13 @@ def dequantise(samples: NDArray[np.integer], peak: int = PEAK) -> Tensor:
     return samples.astype(np.float32) / np.float32(peak)
 
 
-def byte_coded(values: Tensor) -> tuple[bytes, NDArray[np.uint8]]:
-    """Values that matter less, as a range and a byte each."""
-    (scaled,), side = Normalisation().forward([values])
-    return side, quantise(scaled, 255).astype(np.uint8)
+def channel_means(level: Tensor) -> bytes:
+    """Side information for the mean of each channel: their range, and a byte each."""
+    means = level.mean(axis=(1, 2), dtype=np.float64).astype(np.float32)
+    (scaled,), side = Normalisation().forward([means])
+    return side + quantise(scaled, 255).astype(np.uint8).tobytes()
 
 
-def byte_decoded(range_side: bytes, codes: NDArray[np.integer]) -> Tensor:
-    return Normalisation().inverse([codes.shape], SideReader(range_side)).apply([dequantise(codes, 255)])[0]
-
-
-RANGE_BYTES = len(floats([0, 1]))
+def read_channel_means(side: SideReader, count: int) -> Tensor:
+    restore = Normalisation().inverse([(count,)], side).apply
+    return restore([dequantise(np.frombuffer(side.take(count), np.uint8), 255)])[0]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from vqframe.errors import StreamError
 from vqframe.fcm.features import Levels, Shapes, Tensor
 from vqframe.fcm.side import SideReader
-from vqframe.fcm.stages.normalisation import RANGE_BYTES, byte_coded, byte_decoded
+from vqframe.fcm.stages.normalisation import channel_means, read_channel_means
 from vqframe.fcm.stages.stage import Inverse
 
 Mask = NDArray[np.bool_]
@@ -31,8 +31,7 @@ class ChannelRemoval:
             side = b"".join(np.packbits(mask, bitorder="little").tobytes() for mask in self._masks)
         for level, mask in zip(levels, self._masks, strict=True):
             if not mask.all():
-                span, codes = byte_coded(level[~mask].mean(axis=(1, 2), dtype=np.float64).astype(np.float32))
-                side += span + codes.tobytes()
+                side += channel_means(level[~mask])
         return [level[mask] for level, mask in zip(levels, self._masks, strict=True)], side
 
     def inverse(self, shapes: Shapes, side: SideReader) -> Inverse:
@@ -59,9 +58,7 @@ def _read_mask(side: SideReader, channels: int) -> Mask:
 
 
 def _read_means(side: SideReader, count: int) -> Tensor:
-    if not count:
-        return np.empty(0, np.float32)
-    return byte_decoded(side.take(RANGE_BYTES), np.frombuffer(side.take(count), np.uint8))
+    return read_channel_means(side, count) if count else np.empty(0, np.float32)
 
 
 def _restored(kept: Tensor, mask: Mask, means: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
@@ -22,6 +23,10 @@ class Scores:
     units: int
     of: Callable[[Sequence[int]], float]
     others: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def whole(self) -> float:
+        return self.of(range(self.units))
 
 
 class Task(Protocol):

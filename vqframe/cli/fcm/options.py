@@ -49,7 +49,7 @@ PipelineOption = Annotated[
 ]
 SetOption = Annotated[
     list[str] | None,
-    option("Pipeline", "--set", "NAME=VALUE", "Any setting in docs/fcm.md. May be repeated."),
+    option("Pipeline", "--set", "NAME=VALUE", "Any setting in docs/fcm-usage.md. May be repeated."),
 ]
 SettingsOption = Annotated[
     Path | None, option("Pipeline", "--settings", "FILE", "A TOML file of settings, which flags override.")
