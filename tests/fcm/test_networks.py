@@ -80,7 +80,8 @@ def test_splitting_a_pytorch_pair_changes_nothing():
     assert np.array_equal(network.back(network.front(picture))["output0"], whole)
 
 
-def test_the_cache_runs_a_network_once_for_each_picture_and_set_of_weights():
+def test_the_cache_runs_a_network_once_for_each_picture_and_set_of_weights(tmp_path, monkeypatch):
+    monkeypatch.setenv("VQFRAME_CACHE", str(tmp_path))  # a kept cache would already hold these
     calls, pictures = [], [scene(32, 32, phase=x) for x in (0, 1, 0)]
     for seed in (5, 5, 6):
         front, back = pair(seed)
